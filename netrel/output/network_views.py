@@ -96,7 +96,7 @@ def of_availability(result: AvailabilityResult, rows: int | None) -> list[Sectio
 
 def of_importance(result: ImportanceResult, rows: int | None) -> list[Section]:
     """Return the sections of `importance`: the reliability, and a table per kind of element."""
-    tables = [result.links, result.risks]
+    tables = [result.risks] if result._only_nodes_fail else [result.links, result.risks]
     if result._nodes_fail:
         tables.append(result.nodes)
     sections = of_reliability(result, rows)

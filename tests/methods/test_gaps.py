@@ -10,6 +10,7 @@ import netrel as nr
 from netrel._core.base.guard import Guard
 from netrel._core.frontier import engine
 from netrel.methods.engine import exact
+from netrel.methods.special import portfolio
 from tests.methods.support import record_results
 from tests.support import close, grid
 
@@ -42,6 +43,7 @@ def test_recomputed_joins_give_the_same_figures(figures_of, workers, monkeypatch
         return tape
 
     monkeypatch.setattr(engine, "record", record_with_less_room_than_at_first)
+    monkeypatch.setattr(portfolio, "PLANNERS", ())
     network = grid(8, 9, links=PIPE)
     from_whole_tape = figures_of(network, method="exact")
     from_tape_with_gaps = figures_of(network, method="exact", workers=workers)

@@ -79,8 +79,8 @@ class ImportanceResult(Result):
 
     Attributes
     ----------
-    links, nodes, risks
-        Tables that map each id to its `Importance`.
+    risks
+        A table that maps each risk's id to its `Importance`.
     reliability, unreliability
         The probability that the network meets the criterion, and that it does not.
     method
@@ -99,17 +99,26 @@ class ImportanceResult(Result):
     method: str
     interval: tuple[float, float]
     converged: bool
-    links: Table[Importance]
     reliability_interval: tuple[float, float] = field(kw_only=True)
     samples: int | None = field(kw_only=True)
     risks: Table[Importance] = field(kw_only=True)
+    _find_links: Callable[[], Table[Importance]] = field(kw_only=True)
     _find_nodes: Callable[[], Table[Importance]] = field(kw_only=True)
     _nodes_fail: bool = field(kw_only=True)
+    _only_nodes_fail: bool = field(kw_only=True)
     _question: Question = field(default=Question(), kw_only=True)
 
     @cached_property
+    def links(self) -> Table[Importance]:
+        """A table that maps each link's id to its `Importance`.
+
+        If nodes can fail and no link can, it takes a run of its own, which is made on first use.
+        """
+        return self._find_links()
+
+    @cached_property
     def nodes(self) -> Table[Importance]:
-        """The importance of each node.
+        """A table that maps each node's id to its `Importance`.
 
         It is worked out on first use, because perfect nodes make the engine's tables larger.
         """
@@ -117,27 +126,24 @@ class ImportanceResult(Result):
 
     def _declared_tables(self) -> Sequence[DeclaredTable]:
         return (
-            DeclaredTable("links", "link", in_main_table=True),
+            DeclaredTable("links", "link", in_main_table=True, lazy=True),
             DeclaredTable("nodes", "node", in_main_table=True, lazy=True),
             DeclaredTable("risks", "risk", in_main_table=True),
         )
 
     def _rows(self) -> list[Sequence[Any]]:
         """Return one table of the links, nodes and risks, with the kind of each in front."""
-        header, *node_rows = self.nodes._rows()
-        _, *link_rows = self.links._rows()
-        _, *risk_rows = self.risks._rows()
-
-        def fitted(row: Sequence[Any]) -> Sequence[Any]:
-            # The nodes alone may have needed bounds. The other rows then get an error of zero.
-            return (*row, 0.0)[: len(header)]
-
-        return [
-            ("kind", *header),
-            *(("link", *fitted(row)) for row in link_rows),
-            *(("node", *row) for row in node_rows),
-            *(("risk", *fitted(row)) for row in risk_rows),
-        ]
+        tables = {
+            "link": self.links._rows(),
+            "node": self.nodes._rows(),
+            "risk": self.risks._rows(),
+        }
+        # One table alone may have needed bounds. The rows of the others then get an error of zero.
+        header = max((table[0] for table in tables.values()), key=len)
+        rows: list[Sequence[Any]] = [("kind", *header)]
+        for kind, (_, *of_kind) in tables.items():
+            rows += [(kind, *(*row, 0.0)[: len(header)]) for row in of_kind]
+        return rows
 
 
 def importance(
@@ -239,7 +245,7 @@ def importance(
 
     # The elements are numbered in this order: links, nodes, risks.
     links = slice(len(system.links))
-    nodes = _node_elements(system)
+    nodes = slice(links.stop, links.stop + len(system.nodes))
     risks = slice(nodes.stop, None)
     can_fail = weights.down[0] > 0
     if frequencies is not None:
@@ -248,12 +254,15 @@ def importance(
     # The first pass leaves out the perfect nodes, except those that cost the engine nothing.
     left_out = np.zeros(len(can_fail), bool)
     left_out[nodes] = ~(can_fail[nodes] | free_nodes(system, resolved))
+    # Likewise it leaves out the links if only nodes fail, since a quicker method then serves.
+    only_nodes_fail = bool(can_fail[nodes].any() and not can_fail[links].any())
+    left_out[links] = only_nodes_fail and suits_frontier(resolved, system)
     first_pass = _sensitivity(system, resolved, weights, left_out, settings)
     _, chances = first_pass.figures
 
     tabulate = partial(_tabulate, weights=weights, frequencies=frequencies, inputs=question.inputs)
-    find_nodes = partial(
-        _node_table,
+    find_table = partial(
+        _table_of_kind,
         system=system,
         resolved=resolved,
         weights=weights,
@@ -268,20 +277,15 @@ def importance(
         method=first_pass.method,
         interval=(chances.low, chances.high),
         converged=first_pass.converged,
-        links=tabulate(first_pass, system.links.ids, links),
         reliability_interval=(chances.works_low, chances.works_high),
         samples=first_pass.samples,
         risks=tabulate(first_pass, system.risks.ids, risks),
-        _find_nodes=find_nodes,
+        _find_links=partial(find_table, system.links.ids, links),
+        _find_nodes=partial(find_table, system.nodes.ids, nodes),
         _nodes_fail=bool(can_fail[nodes].any()),
+        _only_nodes_fail=only_nodes_fail,
         _question=question,
     )
-
-
-def _node_elements(system: System) -> slice:
-    """Return where the nodes lie in an array over all elements: directly after the links."""
-    first = len(system.links)
-    return slice(first, first + len(system.nodes))
 
 
 def _sensitivity(
@@ -313,7 +317,9 @@ def _sensitivity(
     return methods.answer(instance, settings, job)
 
 
-def _node_table(
+def _table_of_kind(
+    ids: Ids,
+    elements: slice,
     system: System,
     resolved: ResolvedCriterion,
     weights: Weights,
@@ -322,18 +328,23 @@ def _node_table(
     tabulate: Callable[..., Table[Importance]],
     settings: Settings,
 ) -> Table[Importance]:
-    """Return the nodes' table, including the perfect nodes that the first pass left out."""
+    """Return the table of the links or of the nodes, with those that the first pass left out."""
+    is_missing = np.zeros_like(left_out)
+    is_missing[elements] = left_out[elements]
+    if not is_missing.any():
+        return tabulate(first_pass, ids, elements)
+
     solve = partial(_sensitivity, system, resolved, weights, settings=settings.renewed())
     avoids_enumeration = (
         suits_frontier(resolved, system)
         or isinstance(resolved, Near)
         or first_pass.method == "sampling"
     )
-    if left_out.any() and avoids_enumeration:
-        answer = solve(np.zeros_like(left_out))
+    if avoids_enumeration:
+        answer = solve(left_out & ~is_missing)
     else:
         answer = _add_nodes_one_by_one(first_pass, left_out, solve)
-    return tabulate(answer, system.nodes.ids, _node_elements(system))
+    return tabulate(answer, ids, elements)
 
 
 def _add_nodes_one_by_one(

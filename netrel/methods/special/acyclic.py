@@ -37,12 +37,12 @@ _BACKWARD_WORK = 8
 _BACKWARD_WORK_PER_BIT = 0.7
 
 
-def plan_acyclic(skeleton: Skeleton) -> SpecialMethod | None:
+def plan_acyclic(skeleton: Skeleton, work_to_beat: float = math.inf) -> SpecialMethod | None:
     """Return the sweep of a skeleton, or None if it has a cycle or is hopelessly wide."""
     arcs = acyclic_arcs(skeleton)
     if arcs is None:
         return None
-    steps = StepSearch(skeleton, arcs).run()
+    steps = StepSearch(skeleton, arcs).run(work_to_beat)
     return None if steps is None else AcyclicSweep(steps)
 
 

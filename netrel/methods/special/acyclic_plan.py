@@ -139,10 +139,11 @@ class StepSearch:
         self.least_work = math.inf
         self.spent = 0.0
 
-    def run(self) -> Indices | None:
+    def run(self, work_to_beat: float = math.inf) -> Indices | None:
         """Search with ever wider beams for as long as that may pay, and return the best steps.
 
-        The better half of the strategies goes on to the next round.
+        The better half of the strategies goes on to the next round. `work_to_beat` is that of
+        another method.
         """
         strategies = list(_STRATEGIES)
         beam_size = 1
@@ -152,7 +153,8 @@ class StepSearch:
             work_before = self.least_work
             works = {}
             for strategy in strategies:
-                if self.spent + expected > min(_PLANNING_SHARE * self.least_work, _MOST_PLANNING):
+                at_stake = min(self.least_work, work_to_beat)
+                if self.spent + expected > min(_PLANNING_SHARE * at_stake, _MOST_PLANNING):
                     return self.steps
                 works[strategy] = self.search(strategy, beam_size)
             if self.least_work >= _REAL_GAIN * work_before:

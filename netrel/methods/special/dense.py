@@ -5,6 +5,7 @@ It takes about 3^n products for n nodes, with any terminals, one-way links and f
 counts its cost.
 """
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -31,8 +32,11 @@ _TABLES_FOR_CONDITIONALS = 8
 _LEAST_SHARE_LEFT = 1e-3
 
 
-def plan_dense(skeleton: Skeleton) -> SpecialMethod | None:
-    """Return the recursion over sets of nodes, unless there are far too many nodes for it."""
+def plan_dense(skeleton: Skeleton, work_to_beat: float = math.inf) -> SpecialMethod | None:
+    """Return the recursion over sets of nodes, unless there are far too many nodes for it.
+
+    It needs no planning, so `work_to_beat` does not matter.
+    """
     if skeleton.node_count > _MOST_NODES:
         return None
     return DenseMethod(skeleton)

@@ -33,6 +33,7 @@ _TICKS_TO_LOOK = 3e5
 _TICKS_TO_LOOK_PER_LINK = 150
 _TICKS_TO_PLAN = 5e6
 _TICKS_TO_POLISH = 3e8
+_TICKS_PER_WORK_TO_BEAT = 0.2  # so the second stage adds at most 7% to another method's time
 _PLANNING_PER_STATE = 3  # ticks: about a sixth of the time of the sweep
 _POLISHING_PER_STATE = 1
 
@@ -56,7 +57,7 @@ class _Plan(NamedTuple):
     schedule: Schedule
 
 
-def plan_node_sweep(skeleton: Skeleton) -> "NodeSweep | None":
+def plan_node_sweep(skeleton: Skeleton, work_to_beat: float = math.inf) -> "NodeSweep | None":
     """Return the sweep over a skeleton's nodes, or None if it does not suit or is hopeless."""
     if skeleton.one_way.any() or not skeleton.node_can_fail.any():
         return None
@@ -68,7 +69,10 @@ def plan_node_sweep(skeleton: Skeleton) -> "NodeSweep | None":
     search.run(_PLANNING_PER_STATE, ticks_to_look)
     if search.cost == math.inf:
         return None
-    search.run(_PLANNING_PER_STATE, ticks_to_look + _TICKS_TO_PLAN)
+    search.run(
+        _PLANNING_PER_STATE,
+        ticks_to_look + min(_TICKS_TO_PLAN, _TICKS_PER_WORK_TO_BEAT * work_to_beat),
+    )
     plan = _plan_of(sites, search)
     return None if plan is None else NodeSweep(sites, search, plan)
 

@@ -32,12 +32,13 @@ from netrel.methods.special.solver import Rival, SpecialSolver
 _T = TypeVar("_T")
 
 # Each function plans its method for a skeleton, or returns None if that is not of its class. It
-# must decline quickly, and keep the work of its planning well below that of its method.
-PLANNERS: tuple[Callable[[Skeleton], SpecialMethod | None], ...] = (
+# must decline quickly. It also gets the least work of the methods that were planned before it, and
+# keeps its planning well below both that and the work of its own method.
+PLANNERS: tuple[Callable[[Skeleton, float], SpecialMethod | None], ...] = (
+    plan_dense,
     plan_acyclic,
     plan_node_sweep,
     plan_planar,
-    plan_dense,
 )
 
 # The work of a look for rivals that finds none
@@ -53,7 +54,13 @@ _HEAD_START_OF_RIVALS = 1.2
 
 
 class Rivals:
-    """The rivals of the frontier engine for one job, which are planned when first asked for."""
+    """The rivals of the frontier engine for one job, which are planned when first asked for.
+
+    Attributes
+    ----------
+    work_to_beat
+        What one evaluation by the engine is expected to take, as far as that is known.
+    """
 
     def __init__(
         self, formulation: Formulation, budget: Budget, runs: float, demand: Demand
@@ -62,6 +69,7 @@ class Rivals:
         self._budget = budget
         self._runs = runs
         self._demand = demand
+        self.work_to_beat = math.inf
         leaf_count = len(formulation.leaves)
         self.work_of_looking = _WORK_OF_LOOKING + _WORK_OF_LOOKING_PER_LEAF * leaf_count
         if len(shared_risks(formulation)):
@@ -79,8 +87,9 @@ class Rivals:
         """Whether the look for rivals has been made, so that another costs nothing."""
         return "solvers" in vars(self)
 
-    def least_work(self) -> float:
+    def least_work(self, work_to_beat: float = math.inf) -> float:
         """Return the least work of a rival that fits the memory, or infinity if there is none."""
+        self.work_to_beat = min(self.work_to_beat, work_to_beat)
         costs = [rival.cost for rival in self.solvers]
         works = [cost.work for cost in costs if cost.memory <= self._budget.memory]
         return min(works, default=math.inf)
@@ -100,10 +109,14 @@ class Rivals:
         if folding.skeleton.is_terminal.sum() < 2:  # the reductions have solved the problem
             return
         elements = self._formulation.elements
+        work_to_beat = min(self.work_to_beat, self._budget.work)
         for planner in PLANNERS:
-            method = planner(folding.skeleton)
-            if method is not None:
-                yield SpecialSolver(method, folding, elements, self._demand, self._budget)
+            method = planner(folding.skeleton, work_to_beat)
+            if method is None:
+                continue
+            yield SpecialSolver(method, folding, elements, self._demand, self._budget)
+            if method.cost_of_totals.memory <= self._budget.memory:
+                work_to_beat = min(work_to_beat, method.cost_of_totals.work)
 
 
 class Portfolio:
@@ -132,6 +145,8 @@ class Portfolio:
         self.engine = FrontierSolver(
             self._formulation, self._budget, self._runs, planning, self._rivals
         )
+        if self.plan.memory <= self._budget.memory:
+            self._rivals.work_to_beat = self.plan.pairs
 
     @property
     def plan(self) -> JoinPlan:

@@ -104,7 +104,7 @@ class Enumeration(SpecialMethod):
     extent = "by enumeration"
     cost_of_totals = cost_of_conditionals = Cost(work=0, memory=0)
 
-    def __init__(self, skeleton):
+    def __init__(self, skeleton, work_to_beat=math.inf):
         self.skeleton = skeleton
 
     def totals(self, up, down, budget):

@@ -23,9 +23,12 @@ from tests.methods.special.support import (
     assert_agree,
     can_fail,
     enumerated,
+    prefer_rivals,
     random_weights,
     skeleton_of,
 )
+from tests.methods.support import record_results
+from tests.support import close
 
 DATA = Path(__file__).parents[2] / "data"
 SIDES = ["top", "bottom"]
@@ -233,3 +236,18 @@ def test_the_grid_of_14_by_14_nodes_has_its_known_value():
     network = nr.Network(links, 1, dict.fromkeys(inner, case["p_of_all_other_nodes"]))
     result = nr.reliability(network, nr.Terminals(case["terminals"]), method="exact")
     assert result.unreliability == pytest.approx(case["unreliability"], rel=1e-11)
+
+
+def test_the_importance_of_nodes_comes_from_the_sweep_and_that_of_links_on_demand(monkeypatch):
+    corners = nr.Terminals([(0, 0), (4, 4)])
+    network = nr.Network(nx.grid_2d_graph(5, 5), nr.Component(p=1), nodes=nr.Component(p=0.7))
+    nearly_perfect = nr.Network(nx.grid_2d_graph(5, 5), nr.Component(q=1e-30), nr.Component(p=0.7))
+    expected = nr.importance(nearly_perfect, corners, method="exact")
+
+    prefer_rivals(monkeypatch.setattr, node_sweep.plan_node_sweep)
+    sweeps = record_results(monkeypatch, node_sweep.NodeSweep, "conditionals")
+    found = nr.importance(network, corners, method="exact")
+    assert len(sweeps) == 1
+    assert found.nodes.column("birnbaum") == close(expected.nodes.column("birnbaum"), rel=1e-10)
+    assert "links" not in vars(found)
+    assert found.links.column("birnbaum") == close(expected.links.column("birnbaum"), rel=1e-10)
