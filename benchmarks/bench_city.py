@@ -122,7 +122,10 @@ def test_auto_on_unreliable_pipes(report):
 
 
 def test_orders_of_the_links(report):
-    times = [best_time(supply(*net6(seed), method="exact"), rounds=2) for seed in range(16)]
+    calls = [supply(*net6(seed), method="exact") for seed in range(16)]
+    # The orders take turns, so that a slow spell of the machine does not fall on one of them.
+    rounds = [[best_time(call, rounds=1) for call in calls] for _ in range(3)]
+    times = np.min(rounds, axis=0).tolist()
     case = "exact supply of Net6, the slowest of 16 orders"
     report.cost("scale", case, max(times), min(times), "the quickest")
 

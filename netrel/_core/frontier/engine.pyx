@@ -46,7 +46,6 @@ cdef Threshold MEMORY_FORECAST = THRESHOLDS["forecast of memory"]
 cdef Threshold LARGE_TABLE = THRESHOLDS["large table"]
 cdef int MOST_THREADS = 4  # more would only wait for the one that adds up
 cdef int WORK_PER_STEP = 30  # what any step of a plan counts as, in pairs of partitions
-cdef int SCALAR_PAIR_WORK = 10  # of a pair in the other algebras, which take one state at a time
 
 
 def evaluate(
@@ -150,7 +149,7 @@ cdef class Engine:
         self.algebra = factory(plan.problem, guard)
         self.pairing = Pairing(guard)
         self.states = KeySet(guard)
-        self.pairing.pair_work = 1 if plan.problem.family == PARTITIONS else SCALAR_PAIR_WORK
+        self.pairing.pair_work = plan.problem.pair_work
         # Combining reports its work to guards of its own, so threads do not change the count.
         algebras = [self.algebra]
         if has_self_contained_keys(plan.problem):
@@ -231,9 +230,11 @@ cdef class Engine:
         if not WORK_FORECAST.is_reached(states):
             return 0
         self.states_at_revision = states
-        cdef double density = self.plan.density(~self.plan.program[step], states)
-        cdef double memory = self.plan.revised_memory(density)
-        cdef double work = self.guard.work_done() + self.plan.pairs_after(step, density)
+        cdef i32 join = ~self.plan.program[step]
+        cdef double density = self.plan.density(join, states)
+        cdef double memory = self.plan.revised_memory(join, states)
+        cdef double pairs_left = self.plan.pairs_after(step, density)
+        cdef double work = self.guard.work_done() + self.pairing.pair_work * pairs_left
         with gil:
             if memory > self.guard.limit and MEMORY_FORECAST.is_reached(states):
                 raise OverBudget(memory)

@@ -32,7 +32,7 @@ cdef int anneal(Tree tree, double work, double start_temperature, Rng* rng) exce
     """
     cdef Scope inner, outer
     cdef Trial trial = Trial(&inner, &outer)
-    cdef i32 first = tree.reductions.core.link_count  # the joins are the parts first to last - 1
+    cdef i32 first = tree.leaf_count  # the joins are the parts first to last - 1
     cdef i32 last = <i32>tree.parts.size()
     cdef i32 number
     cdef double end = tree.work + work
@@ -45,9 +45,7 @@ cdef int anneal(Tree tree, double work, double start_temperature, Rng* rng) exce
                 rotate(tree, number, temperature, rng, trial)
         tree.work += (last - first) // 2
         tick(tree.reductions.guard, last - first)
-        tree.cost = 0
-        for number in range(first, last):
-            tree.cost += tree.parts[number].cost
+        tree.add_up_cost()
     return tree.estimate_joins()
 
 

@@ -14,7 +14,10 @@ cdef struct Part:  # what the planner knows of a table
     i32 left  # the two parts that it joins; -1 for a link of the core
     i32 right
     i32 links  # the number of links of the core inside
+    i32 uneven_links  # those of the links that hold a one-way link
+    i32 double_links  # the uneven links that lead both ways
     i32 terminals  # the number of terminals that have left its boundary
+    bint has_root  # the root has left its boundary
     double states  # estimated
     double pairs  # of states, in the join that makes it
     double cost  # of that join, in units of one pair
@@ -31,8 +34,12 @@ cdef class CostModel:
     cdef bint probing  # blocks differ in whether they hold the probed node
     cdef double max_failures  # the most failures in a state that is kept; zero if all are
     cdef double link_bits  # log2 of the states of one link
+    cdef bint planar  # the assumption about the shape
+    cdef bint directed  # the states are those of the algebra of reachability, and all are kept
+    cdef bint one_target  # there is one terminal beside the root
+    cdef i32 root  # its node in the core, or -1
     cdef double pair_cost  # of one pair of states, relative to the algebra of partitions
-    cdef double dense_bits[MAX_WIDTH + 1]  # log2 of the states of a well-connected part, by width
+    cdef double dense_bits[MAX_WIDTH + 1]  # by width: log2 of the states of a well-connected part
     cdef Scope finished  # scratch: the entries that a join forgets
     cdef Scope in_left, in_right  # scratch: each operand's entries for the nodes that both have
 

@@ -3,23 +3,25 @@
 The states are about the partitions of the boundary, but no more than the links inside can bring
 about. Terminals, probes and failing nodes add factors to that. Names that end in "bits" are
 logarithms to base 2. The constants were fitted to tables of real networks and grids. They only
-affect which plan is chosen and what it is forecast to cost.
+affect which plan is chosen and what it is forecast to cost. `directed.pyx` has the states of a
+directed network, unless light states are dropped.
 """
 
 cimport cython
 from libc.math cimport exp, exp2, lgamma, log2
 
 from netrel._core.base.types cimport u64
+from netrel._core.planning.directed cimport Passages, reachability_bits
 from netrel._core.planning.problem cimport PARTITIONS, REACHABILITY, SIZES
 from netrel._core.planning.reductions cimport AtEnds
 from netrel._core.planning.scope cimport (
-    entry_count, entry_node, leaf_scope, merge_scopes, shared_entries,
+    ENTERS, LEAVES, UNEVEN, WAYS_SHIFT, entry_count, entry_node, entry_ways, leaf_scope,
+    merge_scopes, shared_entries,
 )
 
 # Costs, in units of one pair of states in the algebra of partitions.
 cdef double JOIN_OVERHEAD = 100  # of setting a join up
 cdef double STATE_COST = 1.5  # of storing a new state and loading it again
-cdef double SCALAR_PAIR_COST = 10  # of a pair in the other algebras, which take one state at a time
 
 # Where the limit by the boundary and that by the links are equal, the bits are lower by this share.
 cdef double SOFT_MINIMUM_DISCOUNT = 0.05
@@ -62,7 +64,10 @@ cdef class CostModel:
         cdef i32 node, width, link
         cdef AtEnds end_leaves
         cdef const i32* first_arc = reductions.core.first_arc.data()
+        self.root = -1
         for node in range(reductions.core.node_count):
+            if reductions.core_node[node] == reductions.problem.root:
+                self.root = node
             self.degree.push_back(first_arc[node + 1] - first_arc[node])
             self.terminal.push_back(reductions.problem.terminal[reductions.core_node[node]])
             self.failing.push_back(reductions.problem.failing[reductions.core_node[node]])
@@ -75,10 +80,13 @@ cdef class CostModel:
         self.has_marks = not reductions.problem.all_terminal
         self.probing = reductions.problem.probing and not max_failures
         self.link_bits = 1 if reductions.problem.family == PARTITIONS else 2
-        self.pair_cost = 1 if reductions.problem.family == PARTITIONS else SCALAR_PAIR_COST
+        self.planar = planar
+        self.one_target = reductions.problem.terminal_count == 2
+        self.directed = reductions.problem.family == REACHABILITY and not max_failures
+        self.pair_cost = reductions.problem.pair_work
         for width in range(MAX_WIDTH + 1):
             self.dense_bits[width] = CATALAN_BITS[width] if planar else BELL_BITS[width]
-            if reductions.problem.family == REACHABILITY:
+            if reductions.problem.family == REACHABILITY and max_failures:
                 self.dense_bits[width] *= 2
             elif reductions.problem.family == SIZES and not planar:
                 self.dense_bits[width] += width
@@ -92,8 +100,18 @@ cdef class CostModel:
     ) except -1 nogil:
         """Fill in the part and the scope of one link of the core."""
         leaf_scope(reductions.core.tails[link], reductions.core.heads[link], scope)
-        cdef i32 terminals = reductions.terminals[reductions.core_table[link]]
-        part[0] = Part(left=-1, right=-1, links=1, terminals=terminals, states=0, pairs=0, cost=0)
+        cdef i32 table = reductions.core_table[link]
+        cdef const int* ways_at = reductions.core_contents[link].ways_at
+        part.left = part.right = -1
+        part.links = 1
+        part.uneven_links = ways_at[0] & UNEVEN != 0
+        part.double_links = ways_at[0] & ways_at[1] == LEAVES | ENTERS | UNEVEN
+        part.terminals = reductions.terminals[table]
+        part.has_root = table == reductions.root_table
+        part.pairs = part.cost = 0
+        if self.directed:  # the tail of a link of the core is its lower node
+            scope[0] |= <u64>ways_at[0] << WAYS_SHIFT
+            scope[1] |= <u64>ways_at[1] << WAYS_SHIFT
         part.states = count_states(self, part, scope)
         return 0
 
@@ -108,7 +126,11 @@ cdef class CostModel:
             return False
         part.links = left.links + right.links
         part.terminals = left.terminals + right.terminals
+        part.uneven_links = left.uneven_links + right.uneven_links
+        part.double_links = left.double_links + right.double_links
+        part.has_root = left.has_root or right.has_root
         for entry in self.finished:
+            part.has_root |= entry_node(entry) == self.root
             part.terminals += self.terminal[entry_node(entry)]
         part.states = count_states(self, part, scope)
         part.pairs = left.states * right.states
@@ -197,6 +219,34 @@ cdef double failing_factor(CostModel model, const Scope& left, const Scope& righ
     return factor
 
 
+cdef Passages passages_of(CostModel model, const Part* part, const Scope& scope) noexcept nogil:
+    """Return where paths can start, end and run in a part of a directed network."""
+    cdef bint has_target = part.terminals > part.has_root
+    cdef Passages passages = Passages(
+        width=0, starts=0, ends=0, links=part.links, uneven_links=part.uneven_links,
+        double_links=part.double_links, has_root=part.has_root,
+        targets=part.terminals - part.has_root + model.probing,
+        has_sole_target=has_target and model.one_target,
+        has_open_needs=model.probing or (has_target and model.has_marks and not model.one_target),
+    )
+    cdef i32 node
+    cdef int ways
+    cdef size_t i
+    for i in range(scope.size()):
+        node = entry_node(scope[i])
+        ways = entry_ways(scope[i])
+        if node == model.root:
+            passages.has_root = True
+        elif model.one_target and model.terminal[node]:
+            passages.targets = 1
+            passages.has_sole_target = True
+        else:
+            passages.width += 1
+            passages.starts += ways & LEAVES != 0
+            passages.ends += ways & ENTERS != 0
+    return passages
+
+
 cdef inline double count_states(CostModel model, Part* part, const Scope& scope) noexcept nogil:
     """Return the estimated number of states of a part whose boundary is `scope`."""
     cdef int width = <int>scope.size()
@@ -206,7 +256,13 @@ cdef inline double count_states(CostModel model, Part* part, const Scope& scope)
     for i in range(width):
         non_terminals += not model.terminal[entry_node(scope[i])]
         failing += model.nodes_fail and needs_failure_bit(model, scope[i])
-    cdef double bits = soft_minimum(model.dense_bits[width], part.links * model.link_bits)
+    cdef Passages passages
+    cdef double bits
+    if model.directed:
+        passages = passages_of(model, part, scope)
+        bits = reachability_bits(passages, model.dense_bits[passages.width], model.planar)
+        return exp2(bits + failing * FAILING_BITS)
+    bits = soft_minimum(model.dense_bits[width], part.links * model.link_bits)
     bits += failing * FAILING_BITS
     if model.has_marks and part.terminals:
         bits += min(

@@ -7,7 +7,7 @@ computations I. Upper bounds". `elimination.pxd` explains the arrays.
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, exp
 
 from netrel._core.base.bundles cimport pair_key
 from netrel._core.base.guard cimport tick
@@ -105,11 +105,12 @@ cdef int enqueue(Elimination self, i32 node, int max_degree) except -1 nogil:
     cdef int degree = self.degree[node]
     cdef double cost = degree
     self.score[node] = NOT_QUEUED
-    if degree > max_degree:
+    if degree > max_degree or node >= self.graph.node_count - self.staying_count:
         return 0
     if self.heuristic.by_fill:
         cost = DEGREE_WEIGHT * degree + missing_links(self, node)
-    self.score[node] = -(1 + cost) * (1 + self.heuristic.noise * next_uniform(&self.rng))
+    cost = (1 + cost) * self.factor[node]
+    self.score[node] = -cost * (1 + self.heuristic.noise * next_uniform(&self.rng))
     self.queue.push(pair[double, i32](self.score[node], node))
     return count_work(self, WORK_PER_ENQUEUE)
 
@@ -137,7 +138,10 @@ cdef int eliminate_greedily(Elimination self, int max_degree) except -1 nogil:
     cdef const i32* neighbours
     cdef i32 node, i, j
     self.score.resize(self.graph.node_count)
+    self.factor.assign(self.graph.node_count, 1)
     for node in range(self.graph.node_count):
+        if self.heuristic.bias:
+            self.factor[node] = exp(self.heuristic.bias * next_uniform(&self.rng))
         enqueue(self, node, max_degree)
     while not self.queue.empty():
         best = self.queue.top()
@@ -165,13 +169,17 @@ cdef bint sweep(Elimination self, int max_width) except -1 nogil:
     cdef i32 count = self.graph.node_count
     cdef i32 offset = <i32>next_below(&self.rng, count)
     cdef i32 i, node
+    if self.heuristic.anchor >= 0:
+        offset = self.heuristic.anchor
     self.untouched = self.degree
     self.boundary.clear()
     for i in range(count):
         node = (offset + i) % count
         if self.stage[node] != UNTOUCHED:
             continue
-        add_to_boundary(self, peripheral_node(self, node))
+        if not self.heuristic.starts_at_anchor:
+            node = peripheral_node(self, node)
+        add_to_boundary(self, node)
         while not self.boundary.empty():
             advance_sweep(self, max_width)
             if self.boundary.size() > <size_t>max_width:

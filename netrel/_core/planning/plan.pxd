@@ -63,7 +63,7 @@ cdef class JoinPlan:
     # Return where a join that has given `states` lies between the planar estimate, 0, and the dense
     # estimate, 1.
     cdef double density(self, i32 join, size_t states) noexcept nogil
-    # Return the estimated bytes of the largest table, at this density.
-    cdef double revised_memory(self, double density) noexcept nogil
+    # Return the estimated bytes of the largest table, now that a join has given `states`.
+    cdef double revised_memory(self, i32 join, size_t states) noexcept nogil
     # Return the estimated pairs of all joins after `step`, at this density.
     cdef double pairs_after(self, size_t step, double density) noexcept nogil

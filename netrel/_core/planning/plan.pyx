@@ -4,10 +4,10 @@
 """
 
 cimport cython
-from libc.math cimport log, pow
+from libc.math cimport log, pow, sqrt
 
 from netrel._core.base.types cimport u8, u64
-from netrel._core.planning.problem cimport Leaf
+from netrel._core.planning.problem cimport REACHABILITY, Leaf
 from netrel._core.planning.scope cimport Scope, entry_node, leaf_scope, merge_scopes
 
 from netrel.errors import SelfCheckError
@@ -15,6 +15,9 @@ from netrel.errors import SelfCheckError
 cdef double STEP_PAIRS = 40  # the fixed cost of any step, in pairs of states
 # Unless a table's two forecasts differ by more than this factor, it says little about which holds.
 cdef double TELLING_RATIO = 4
+# The forecasts for a directed network can be this many times too high, where its one-way links
+# happen to leave few paths.
+cdef double DIRECTED_MARGIN = 4
 
 
 @cython.final
@@ -76,8 +79,13 @@ cdef class JoinPlan:
 
     @property
     def memory(self):
-        """The estimated bytes of the largest table, if the network is planar."""
-        return self._peak.planar * BYTES_PER_STATE
+        """A low estimate of the bytes of the largest table, by which a job may be refused."""
+        return self._peak.planar * BYTES_PER_STATE / margin_of(self.problem)
+
+    @property
+    def fewest_pairs(self):
+        """A low estimate of the pairs of all joins, by which a tape may be refused."""
+        return self.pairs / margin_of(self.problem)
 
     cdef double density(self, i32 join, size_t states) noexcept nogil:
         """Return where a join's actual `states` lie between its two forecasts.
@@ -90,9 +98,18 @@ cdef class JoinPlan:
         cdef double share = log(states / forecast.planar) / log(forecast.dense / forecast.planar)
         return min(max(share, 0.0), 1.0)
 
-    cdef double revised_memory(self, double density) noexcept nogil:
-        """Return the estimated bytes of the largest table, at this density."""
-        return interpolate(self._peak, density) * BYTES_PER_STATE
+    cdef double revised_memory(self, i32 join, size_t states) noexcept nogil:
+        """Return the estimated bytes of the largest table, now that a join has given `states`.
+
+        A table of a directed network may lie outside its two forecasts. The largest table is then
+        taken to fall short of them by the same factor, or to exceed them by its square root.
+        """
+        cdef double density = self.density(join, states)
+        cdef double memory = interpolate(self._peak, density) * BYTES_PER_STATE
+        if self.problem.family != REACHABILITY or not self._forecasts[join].planar:
+            return memory
+        cdef double excess = states / interpolate(self._forecasts[join], density)
+        return memory * min(excess, sqrt(excess))
 
     cdef double pairs_after(self, size_t step, double density) noexcept nogil:
         """Return the estimated pairs of all joins after `step`, at this density."""
@@ -102,6 +119,11 @@ cdef class JoinPlan:
             if self.program[later] < 0:
                 pairs += interpolate(self._pair_forecasts[~self.program[later]], density)
         return pairs
+
+
+cdef inline double margin_of(Problem problem) noexcept:
+    """Return the factor by which the planar forecasts of a problem may be too high."""
+    return DIRECTED_MARGIN if problem.family == REACHABILITY else 1
 
 
 cdef inline double interpolate(Forecast forecast, double density) noexcept nogil:

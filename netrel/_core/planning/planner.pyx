@@ -1,10 +1,12 @@
 """Finds a cheap tree of joins, taking time in proportion to the work that it may save.
 
 After the series and parallel reductions, the search builds trees from randomised elimination
-orders, improves them by simulated annealing, and keeps the one of least estimated cost.
+orders, improves them by simulated annealing, and keeps the one of least estimated cost. Then it
+plans the costly regions of that tree afresh.
 
-Effort is counted in operations, not on a clock, so the same problem always gets the same plan. Work
-and cost share one unit: the pairs of states that the engine could join in that time.
+Effort is counted in operations, not on a clock, and the core is numbered by its structure. So a
+network always gets the same tree, in whatever order its links are listed. Work and cost share one
+unit: the pairs of states that the engine could join in that time.
 """
 
 cimport cython
@@ -12,14 +14,15 @@ from libc.math cimport INFINITY, pow
 
 from netrel._core.base.guard cimport Guard
 from netrel._core.base.rng cimport Rng, next_below, next_uniform, seed_stream
-from netrel._core.base.types cimport u64
+from netrel._core.base.types cimport i32, u64
 from netrel._core.planning.annealing cimport anneal
 from netrel._core.planning.assembly cimport assemble
 from netrel._core.planning.cost_model cimport MAX_WIDTH, CostModel
-from netrel._core.planning.elimination cimport Elimination, Heuristic
+from netrel._core.planning.elimination cimport MOST_BIAS, Elimination, Heuristic
 from netrel._core.planning.plan cimport Forecast, JoinPlan, PlanDraft
 from netrel._core.planning.problem cimport Problem
 from netrel._core.planning.reductions cimport Reductions
+from netrel._core.planning.restarts cimport Restarts
 from netrel._core.planning.tree cimport Tree
 
 # The constants below are heuristic. They affect which plan is found and how soon, but any plan
@@ -31,6 +34,7 @@ cdef double MOST_WORK = 2e8  # about two seconds
 cdef double REAL_GAIN = 0.9  # a tree is progress if it costs less than this share of the last such
 cdef double STALL_FACTOR = 6  # the search has stalled once its work has grown so much without gain
 cdef double RESTART_STALL_FACTOR = 24  # the same for restarts, since few of them gain anything
+cdef double LEAST_STALL_WORK = 1e6  # for restarts, the last gain counts as this much later
 # Above this cost, the budget is multiplied by a negative power of (cost / FULL_BUDGET_COST).
 cdef double FULL_BUDGET_COST = 1e5
 cdef double STALLED_POWER = -0.25
@@ -47,21 +51,22 @@ cdef double MOST_LAG = 30  # a tree that costs this many times the other kind is
 cdef double TEMPERATURE = 0.8
 cdef double LOW_TEMPERATURE = 0.1  # for a path, which a higher temperature would break up
 
-# The restarts, and the shares of its work that each spends on its stages.
-cdef double FIRST_RESTART_ORDERS = 25  # the work of the first restart, in elimination orders
-cdef double RESTART_GROWTH = 1.15  # from the work of one restart to that of the next
-cdef double RESTART_ORDERS_SHARE = 0.4
-cdef double FIRST_ANNEALING_SHARE = 0.25
-cdef double LATER_ANNEALING_SHARE = 0.35
-# A new tree is annealed again only while its cost is within these factors of the best.
-cdef double SECOND_ANNEALING_LAG = 3
-cdef double THIRD_ANNEALING_LAG = 1.5
+# The turns between rounds and restarts.
+cdef double OPENING_ORDERS = 3  # the work of the rounds before any restart, in elimination orders
+cdef double ROUNDS_SHARE = 0.15  # of all work, that the rounds get beyond that
 
 # The heuristics of the elimination orders.
 cdef Heuristic MINIMUM_FILL = Heuristic(
-    greedy_degree=MAX_WIDTH, by_fill=True, narrowness=0, noise=0.01
+    greedy_degree=MAX_WIDTH, by_fill=True, narrowness=0, noise=0.01, bias=0, anchor=-1,
+    starts_at_anchor=False,
 )
-cdef Heuristic PLAIN_SWEEP = Heuristic(greedy_degree=0, by_fill=False, narrowness=0.01, noise=0)
+cdef Heuristic PLAIN_SWEEP = Heuristic(
+    greedy_degree=0, by_fill=False, narrowness=2, noise=0, bias=0, anchor=-1, starts_at_anchor=False
+)
+cdef Heuristic BREADTH_FIRST_SWEEP = Heuristic(
+    greedy_degree=0, by_fill=False, narrowness=0.01, noise=0, bias=0, anchor=-1,
+    starts_at_anchor=True,
+)
 cdef int MINIMUM_DEGREE_PERIOD = 4  # one random order in this many goes by degree, and not by fill
 cdef double MOST_NARROWNESS = 2
 cdef int MOST_DEGREE_BEFORE_SWEEP = 5  # a random sweep may start greedily, up to this degree
@@ -102,6 +107,7 @@ def make_plan(
         search.ask_rivals_at = rivals.worth_asking_at
     seed_stream(&search.elimination.rng, seed, 0)
     seed_stream(&search.rng, seed, 1)
+    seed_stream(&search.restarts.elimination.rng, seed, 2)
     with nogil:
         search.run()
     draft.work = search.spent()
@@ -113,6 +119,18 @@ def make_plan(
     else:
         assemble(search.best(), draft)
     return JoinPlan(draft)
+
+
+cdef i32 node_at_root(Reductions reductions) noexcept:
+    """Return a node of the core that is the root or lies next to it, or -1 if there is none."""
+    cdef i32 node, link
+    for node in range(reductions.core.node_count):
+        if reductions.core_node[node] == reductions.problem.root:
+            return node
+    for link in range(reductions.core.link_count):
+        if reductions.core_table[link] == reductions.root_table:
+            return reductions.core.tails[link]
+    return -1
 
 
 @cython.final
@@ -127,8 +145,10 @@ cdef class TreeSearch:
     cdef Tree bushy  # the best tree from greedy orders
     cdef Tree swept  # the best tree from sweeps
     cdef Tree candidate  # the tree that is being built or annealed
-    cdef Tree restarted  # the best tree of the current restart, which may replace `bushy`
+    cdef Restarts restarts
     cdef Rng rng
+    cdef i32 root  # the node of the core at or next to the problem's root, or -1
+    cdef bint probing, directed  # as in the cost model
     cdef double share  # the work that the search may take, per unit of the best tree's cost
     cdef double most_work
     cdef bint truncates  # states are dropped, so a hard search would fit the estimates' errors
@@ -138,12 +158,16 @@ cdef class TreeSearch:
     cdef double ask_rivals_at  # infinite if there are none, or once they have been asked
 
     def __init__(self, Reductions reductions, double runs, double max_failures, double most_work):
-        cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
+        cdef CostModel cost_model = CostModel(reductions, planar=False, max_failures=max_failures)
         self.elimination = Elimination(reductions.core, reductions.guard)
         self.bushy = Tree(reductions, cost_model)
         self.swept = Tree(reductions, cost_model)
         self.candidate = Tree(reductions, cost_model)
-        self.restarted = Tree(reductions, cost_model)
+        self.candidate.take_links()
+        self.restarts = Restarts(reductions, cost_model)
+        self.root = node_at_root(reductions)
+        self.probing = cost_model.probing
+        self.directed = cost_model.directed
         self.share = PLANNING_SHARE * runs
         self.most_work = most_work
         self.cost_at_gain = self.spent_at_gain = INFINITY
@@ -156,6 +180,10 @@ cdef class TreeSearch:
 
     cdef inline double spent(self) noexcept nogil:
         """Return the work of the search so far."""
+        return self.spent_on_rounds() + self.restarts.spent()
+
+    cdef inline double spent_on_rounds(self) noexcept nogil:
+        """Return the work of the search so far, without that of the restarts."""
         return self.elimination.work + self.candidate.work
 
     cdef inline double least_cost(self) noexcept nogil:
@@ -175,23 +203,41 @@ cdef class TreeSearch:
         """Search for as long as it is worth it.
 
         First come one minimum-fill order and one sweep. Then rounds of random orders alternate with
-        annealing, and last come restarts for the bushy tree.
+        annealing. While the bushy tree leads, most of the work goes to restarts in its regions.
         """
         cdef int rounds = 0
         self.try_order(MINIMUM_FILL, self.bushy)
-        cdef double restart_work = FIRST_RESTART_ORDERS * self.spent()
+        cdef double opening_work = OPENING_ORDERS * self.spent()
         if self.least_cost() == INFINITY or self.worth_going_on():
-            self.try_order(PLAIN_SWEEP, self.swept)
-        while self.worth_going_on():
-            if self.least_cost() >= HOPELESS_COST and rounds >= HOPELESS_ROUNDS:
+            self.try_first_sweeps()
+        cdef bint is_turn_of_round
+        while self.least_cost() < HOPELESS_COST or rounds < HOPELESS_ROUNDS:
+            is_turn_of_round = self.spent_on_rounds() < opening_work + ROUNDS_SHARE * self.spent()
+            if self.worth_going_on() and (is_turn_of_round or not self.worth_a_restart()):
+                self.run_round()
+                rounds += 1
+            elif self.worth_a_restart():
+                self.restarts.restart(self.bushy, self.restart_budget() - self.spent())
+                self.note_gain()
+            else:
                 break
-            self.run_round()
             self.heed_rivals()
-            rounds += 1
-        while not self.truncates and self.worth_a_restart(restart_work):
-            self.restart(restart_work)
-            self.heed_rivals()
-            restart_work *= RESTART_GROWTH
+        return 0
+
+    cdef int try_first_sweeps(self) except -1 nogil:
+        """Try a sweep from the rim, and in a directed network also one with the flow from the root.
+
+        Where the root is the only terminal, the tables need no marks until they hold it. So the
+        sweep from the rim then starts far from the root.
+        """
+        cdef Heuristic heuristic = PLAIN_SWEEP
+        if self.probing:
+            heuristic.anchor = self.root
+        self.try_order(heuristic, self.swept)
+        if self.directed:
+            heuristic = BREADTH_FIRST_SWEEP
+            heuristic.anchor = self.root
+            self.try_order(heuristic, self.swept)
         return 0
 
     cdef int heed_rivals(self) except -1 nogil:
@@ -212,37 +258,22 @@ cdef class TreeSearch:
             self.refine(self.swept, annealing_work)
         return 0
 
-    cdef inline bint worth_a_restart(self, double work) noexcept nogil:
-        """Return whether at least half of a restart that takes `work` fits the budget.
+    cdef inline double restart_budget(self) noexcept nogil:
+        """Return the work up to which the search may go on with restarts.
 
-        The budget falls off more slowly than in `worth_going_on`, because the cost of a bushy tree
-        varies much between orders, and its tables are about as dense as the cost model assumes.
+        It falls off more slowly than the budget in `worth_going_on`, because the cost of a bushy
+        tree varies much between orders, and its tables are about as dense as the model assumes.
         """
-        cdef double cost = self.bushy.cost
-        cdef double budget = self.share * cost
-        budget *= min(1.0, pow(cost / FULL_BUDGET_COST, RESTART_POWER))
-        budget = min(budget, RESTART_STALL_FACTOR * (self.spent_at_gain + work), self.most_work)
-        return cost < min(self.swept.cost, MOST_RESTART_COST) and self.spent() + work / 2 < budget
+        cdef double budget = self.share * self.bushy.cost
+        budget *= min(1.0, pow(self.bushy.cost / FULL_BUDGET_COST, RESTART_POWER))
+        cdef double stalled_from = RESTART_STALL_FACTOR * (self.spent_at_gain + LEAST_STALL_WORK)
+        return min(budget, stalled_from, self.most_work)
 
-    cdef int restart(self, double work) except -1 nogil:
-        """Build and anneal a new bushy tree in about `work`, and keep it if it beats the old one.
-
-        No new order beats a tree that has been annealed, unless it is annealed too. The new tree
-        gets more annealing only while it comes close.
-        """
-        cdef double until = self.spent() + RESTART_ORDERS_SHARE * work
-        self.restarted.cost = INFINITY
-        while self.spent() < until:
-            self.try_order(self.random_heuristic(bushy=True), self.restarted)
-        if self.restarted.cost == INFINITY:
-            return 0
-        self.refine(self.restarted, FIRST_ANNEALING_SHARE * work)
-        if self.restarted.cost < SECOND_ANNEALING_LAG * self.bushy.cost:
-            self.refine(self.restarted, LATER_ANNEALING_SHARE * work)
-        if self.restarted.cost < THIRD_ANNEALING_LAG * self.bushy.cost:
-            self.refine(self.restarted, LATER_ANNEALING_SHARE * work)
-        self.candidate.copy_from(self.restarted)
-        return self.keep_if_better(self.bushy)
+    cdef inline bint worth_a_restart(self) noexcept nogil:
+        """Return whether the bushy tree leads, and a restart in it fits the budget."""
+        if self.truncates or not self.bushy.cost < min(self.swept.cost, MOST_RESTART_COST):
+            return False
+        return self.restarts.fits(self.bushy, self.restart_budget() - self.spent())
 
     cdef int try_orders(self, double until) except -1 nogil:
         """Try random orders of both kinds until the work spent reaches `until`."""
@@ -261,6 +292,9 @@ cdef class TreeSearch:
         # A product of two uniform numbers is mostly small.
         heuristic.narrowness = MOST_NARROWNESS * next_uniform(rng) * next_uniform(rng)
         heuristic.noise = next_uniform(rng) * next_uniform(rng)
+        heuristic.bias = MOST_BIAS * next_uniform(rng)
+        heuristic.starts_at_anchor = self.directed and next_below(rng, 2)
+        heuristic.anchor = self.root if heuristic.starts_at_anchor else -1
         if bushy:
             heuristic.greedy_degree = MAX_WIDTH
         else:
@@ -285,10 +319,12 @@ cdef class TreeSearch:
     cdef int keep_if_better(self, Tree incumbent) except -1 nogil:
         """Move the candidate into `incumbent` if it is cheaper, and note any real progress."""
         if self.candidate.cost < incumbent.cost:
-            incumbent.parts.swap(self.candidate.parts)
-            incumbent.scopes.swap(self.candidate.scopes)
-            incumbent.cost = self.candidate.cost
-        if incumbent.cost < REAL_GAIN * self.cost_at_gain:
-            self.cost_at_gain = incumbent.cost
-            self.spent_at_gain = self.spent()
+            incumbent.take_joins(self.candidate)
+        self.note_gain()
         return 0
+
+    cdef void note_gain(self) noexcept nogil:
+        """Note the cost and the work so far, if the search has made real progress."""
+        if self.least_cost() < REAL_GAIN * self.cost_at_gain:
+            self.cost_at_gain = self.least_cost()
+            self.spent_at_gain = self.spent()

@@ -34,6 +34,7 @@ cdef class Problem:
     cdef readonly i32 node_count
     cdef readonly i32 leaf_count
     cdef readonly i32 variable_count  # one more than the highest variable of a leaf
+    cdef readonly int pair_work  # of one pair of states, in pairs of the algebra of partitions
     cdef const Leaf* leaves
     cdef const u8* terminal  # per node. Terminals never fail here: see REQUIRED
     cdef const u8* failing  # per node: it has a NODE leaf with a variable, or a GATE

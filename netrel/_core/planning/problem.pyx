@@ -13,6 +13,8 @@ KINDS = {
 FAMILIES = {"partitions": PARTITIONS, "reachability": REACHABILITY, "sizes": SIZES}
 FAMILY_NAMES = {number: name for name, number in FAMILIES.items()}
 
+cdef int SCALAR_PAIR_WORK = 10  # of a pair in the algebras that take one state at a time
+
 cdef enum:  # the columns of the array of leaves that Python passes
     KIND_COLUMN
     FIRST_COLUMN
@@ -44,6 +46,7 @@ cdef class Problem:
         cdef i32 node
         cdef Leaf leaf
         self.family = FAMILIES[family]
+        self.pair_work = 1 if self.family == PARTITIONS else SCALAR_PAIR_WORK
         self.root = root
         self.min_nodes = min_nodes
         self.node_count = <i32>terminal.shape[0]

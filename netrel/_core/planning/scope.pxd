@@ -5,8 +5,17 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.types cimport i32, u32, u64
 
-# An entry is node << 32 | count of leaves, so that entries sort by their nodes.
+# An entry is node << 32 | ways << WAYS_SHIFT | count of leaves, so entries sort by their nodes.
 ctypedef vector[u64] Scope
+
+cdef enum:  # the ways: flags that say how the links of a table meet one of its boundary nodes
+    LEAVES = 1  # a link leads away from the node
+    ENTERS = 2  # a link leads to it
+    UNEVEN = 4  # a link there is one-way, or is a bundle with such a link in it
+
+cdef enum:
+    WAYS_SHIFT = 29
+    COUNT_MASK = (1 << WAYS_SHIFT) - 1
 
 
 cdef inline u64 make_entry(i32 node, i32 count) noexcept nogil:
@@ -21,7 +30,12 @@ cdef inline i32 entry_node(u64 entry) noexcept nogil:
 
 cdef inline i32 entry_count(u64 entry) noexcept nogil:
     """Return how many of the node's leaves the table holds."""
-    return <i32><u32>entry
+    return <i32>(entry & COUNT_MASK)
+
+
+cdef inline int entry_ways(u64 entry) noexcept nogil:
+    """Return the flags of the node's links in the table. Only a directed network has any."""
+    return <u32>entry >> WAYS_SHIFT
 
 
 cdef inline int leaf_scope(i32 first, i32 second, Scope& scope) except -1 nogil:
@@ -54,7 +68,7 @@ cdef inline int merge_scopes(
             entry = right[j]
             j += 1
         else:
-            entry = left[i] + <u32>entry_count(right[j])
+            entry = (left[i] + (right[j] & COUNT_MASK)) | (right[j] & ~<u64>COUNT_MASK)
             i += 1
             j += 1
         if entry_count(entry) == occurrences[entry_node(entry)]:

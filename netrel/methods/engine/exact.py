@@ -234,7 +234,8 @@ class FrontierSolver(Solver):
 
     def work(self, density: float = 0) -> float:
         """Return the job's estimated work, at a density from 0 (planar) to 1 (well mixed)."""
-        return self.runs * self._terms(density) + _WORK_PER_STEP * self.plan.steps
+        work_per_term = self.runs + self._problem.pair_work - 1  # replays combine no states
+        return work_per_term * self._terms(density) + _WORK_PER_STEP * self.plan.steps
 
     def _guard(self, share: float = 1) -> Guard:
         """Return a guard for a share of the memory, and for the work of one evaluation."""
@@ -254,7 +255,7 @@ class FrontierSolver(Solver):
     def _recorded(self, *, gaps: bool) -> Tape:
         """Record a tape by the present plan. The tables and the tape each get half the memory."""
         size_for_tables = 2 * self.plan.memory
-        size_for_tape = self.plan.pairs * _BYTES_PER_TERM
+        size_for_tape = self.plan.fewest_pairs * _BYTES_PER_TERM
         size = size_for_tables if gaps else max(size_for_tables, size_for_tape)
         slowdown = _RECOMPUTING if size_for_tape > self.budget.memory else 1
         self.check(size, slowdown * self.work())
