@@ -79,4 +79,6 @@ def conditioned_special_method(forcing):
     """A special method, which here is enumeration, runs once for each state of the risks."""
     prefer_rivals(forcing.set, Enumeration)
     forcing.set(conditioning, "scattered_risks", lambda causes: {})
+    forcing.set(conditioning, "_WORK_WORTH_A_LOOK", 0)
+    forcing.set(conditioning, "_LEAST_WORK_OF_A_RUN", 0)
     forcing.watch(conditioning_solvers.RepeatedSolving, "totals")
