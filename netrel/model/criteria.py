@@ -278,12 +278,7 @@ class Delivers(Criterion):
 
     def _resolve(self, system: System) -> ResolvedCriterion:
         quantities = _quantities.of(system, self.resolution)
-        return Flow(
-            capacity=quantities.capacity,
-            demand=quantities.demand,
-            supply=quantities.supply,
-            needed=quantities.units_for(self.d),
-        )
+        return quantities.flow(quantities.units_for(self.d))
 
 
 @dataclass(frozen=True)
@@ -357,6 +352,8 @@ def resolve(system: System, criterion: object) -> ResolvedCriterion:
         )
     system.require_sure_devices("an analysis of a criterion")
     resolved = criterion._resolve(system)
+    if isinstance(resolved, Flow):
+        resolved.require_two_states(system, "Delivers")
     warn_if_never_works(system, resolved)
     if isinstance(criterion, Supplied) and isinstance(resolved, Reach):
         point_out_reserves(system, resolved.sources)

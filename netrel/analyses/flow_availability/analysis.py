@@ -133,15 +133,11 @@ def flow_availability(
     time = None if t is None else units.time_in(Argument("t"), t, system.time_unit, infinite=True)
 
     quantities = _quantities.of(system, resolution)
-    resolved = Flow(
-        capacity=quantities.capacity,
-        demand=quantities.demand,
-        supply=quantities.supply,
-        needed=int(quantities.demand.sum()),
-    )
+    resolved = quantities.flow()
     _require_memory_for_levels(resolved.needed, budget)
     connected = system.with_perfect_connectors()
     cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", time)
+    has_rates &= not resolved.derated  # derated states have no rates
 
     def exactly(exact_budget: Budget) -> Answer[Law]:
         return Answer(exact_law(system, resolved, cycles, exact_budget), "exact")

@@ -8,15 +8,17 @@ from netrel._core.base import pruning
 from netrel._core.base.graph import Graph
 from netrel._core.base.guard import Guard, check_time
 from netrel._core.flow.shortfall import Shortfalls
-from netrel._support.typing import Flags, Indices, Integers
+from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.errors import InputError
 from netrel.methods.flow.layout import useful_arcs
-from netrel.methods.flow.variables import FIRST_DERATED, Variables
+from netrel.methods.flow.variables import FIRST_DERATED, NO_RATES, Variables
 from netrel.model.arrays import quantities
 from netrel.model.arrays.coupling import Coupling, Lists
 from netrel.model.arrays.load_curve import LoadCurve
-from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY, supply_rows
+from netrel.model.arrays.quantities import CAPACITY, DEMAND, SUPPLY, UNLIMITED, supply_rows
+from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.structure import arc_layout
+from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
 SLACK = 1e-11  # a shortfall below this share of the peak is only rounding
@@ -55,13 +57,18 @@ class FlowArcs:
         The variables that take each arc out, and the variable that can lower it, or -1.
     """
 
-    def __init__(self, system: System, curve: LoadCurve) -> None:
-        given = quantities.as_given(system)
+    def __init__(
+        self, system: System, curve: LoadCurve, stated: tuple[Floats, Variables] | None = None
+    ) -> None:
+        """`stated` has the amounts and the variables, if they are not the system's own."""
+        if stated is None:
+            given = quantities.as_given(system)
+            stated = given, Variables.hourly(system, given)
+        given, self.variables = stated
         self.given = given
         self.columns = curve.columns
         self.profiles = curve.factors
         derated_kinds = supply_rows(given)  # for each element, the amount that a derating lowers
-        self.variables = Variables.of(system, given[derated_kinds, np.arange(len(derated_kinds))])
         demand_by_profile = np.bincount(self.columns[DEMAND], given[DEMAND], len(self.profiles.T))
         self.demand = self.profiles @ demand_by_profile
         self.peak = float(self.demand.max())
@@ -78,7 +85,9 @@ class FlowArcs:
         profile = np.column_stack([self.columns, np.zeros(len(given), int)])[kind, element]
         # The group of elements that goes out together with an arc, or -1. A demand never goes out.
         group = np.where(kind == DEMAND, -1, np.append(coupling.group, -1)[element])
-        always_down = coupling.hit_by(self.variables.cycles.up[0] == 0)
+        never_up = self.variables.cycles.up[0] == 0
+        never_up[self.variables.elements] = False
+        always_down = coupling.hit_by(never_up)
         amount[np.append(always_down, False)[group]] = 0
         of_groups = coupling.variables_of_groups(self.variables.elements)
         fails = np.append(np.diff(of_groups.first) > 0, False)[group]
@@ -96,6 +105,38 @@ class FlowArcs:
         check_time()
         self.causes = _causes_of(group[kept], of_groups)
         self.derated = self._derating_variables(system.element_count, derated_kinds)
+
+    @classmethod
+    def of_flow(
+        cls, system: System, flow: Flow, cycles: Cycles, also: Flags | None = None
+    ) -> "FlowArcs":
+        """Return the arcs of a flow problem, in its whole units and with a single step.
+
+        The chances are those of the first row of `cycles`, whose frequencies keep their unit of
+        time. An element gets a variable if it has several levels, if it has failures or repairs,
+        or if it is flagged in `also`. Derated states leave no frequencies, and then
+        `variables.timeless` says so.
+
+        `peak` is the total demand. So a state meets `flow.needed` if its shortfall, rounded to a
+        whole number, is at most `peak - flow.needed`.
+        """
+        amounts = np.array([flow.capacity, flow.demand, flow.supply])
+        given = np.where(amounts < UNLIMITED, amounts, np.inf)
+        for derating in flow.derated:
+            # A derated amount is a share of the full one, which must therefore be finite.
+            if np.isinf(given[derating.kind, derating.element]):
+                given[derating.kind, derating.element] = flow.demand.sum() + max(derating.amounts)
+        if flow.derated:
+            cycles = Cycles.without_events(Weights(cycles.up, cycles.down))
+        has_events = (cycles.failures[0] > 0) | (cycles.repairs[0] > 0)
+        variables = Variables.of(
+            cycles,
+            flow.derated,
+            given,
+            also=has_events if also is None else has_events | also,
+            timeless=NO_RATES if flow.derated else "",
+        )
+        return cls(system, LoadCurve.constant(given), (given, variables))
 
     def _derating_variables(self, element_count: int, derated_kinds: Integers) -> Indices:
         """Return the variable whose derated levels lower each arc, or -1."""

@@ -72,6 +72,7 @@ class Layout:
     def __init__(
         self, system: System, resolved: Flow, up: Flags, down: Flags, outlet: int | None = None
     ) -> None:
+        resolved.require_two_states(system, "the exact method")
         self.out: dict[int, dict[int, Module]] = defaultdict(dict)
         self.into: dict[int, dict[int, Module]] = defaultdict(dict)
         self.taps: dict[int, Module] = {}

@@ -44,6 +44,8 @@ def why_never_works(system: System, resolved: ResolvedCriterion) -> str | None:
         return f"its largest connected part has {largest} nodes" if is_too_small else None
     if isinstance(resolved, Function):
         return None  # it has no cause to tell
+    if isinstance(resolved, Flow):
+        resolved = resolved.at_full_rating()
     all_up = np.ones((1, system.element_count), bool)
     if make_structure(system, resolved).test(all_up)[0]:
         return None

@@ -1,16 +1,19 @@
 """Capacities, demands and supplies as whole numbers. Elements are the links, then the nodes."""
 
 import math
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrel._support import checks
-from netrel._support.message_parts import Argument, FunctionName, Message
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Floats, Integers
 from netrel.errors import InputError
-from netrel.model.arrays.ignored_attributes import first_with, warn_of_profiles
+from netrel.model.arrays.deratings import Deratings, read_deratings
+from netrel.model.arrays.ignored_attributes import warn_of_profiles
 from netrel.model.arrays.reserves import point_out_reserves
+from netrel.model.arrays.resolved import Flow
 from netrel.model.attributes import as_list
 from netrel.model.system import System
 
@@ -26,6 +29,7 @@ class Quantities(NamedTuple):
     """The capacity, demand and supply of each link and node, as whole numbers of one unit.
 
     The unit is `factor` steps of the `resolution`. An amount without a limit is `UNLIMITED`.
+    The amounts of the `derated` states are in the same unit.
     """
 
     capacity: Integers
@@ -33,11 +37,18 @@ class Quantities(NamedTuple):
     supply: Integers
     resolution: float
     factor: int
+    derated: Deratings = ()
 
     @property
     def unit(self) -> float:
         """The size of one unit, in the network's own measure of amounts."""
         return self.resolution * self.factor
+
+    def flow(self, needed: int | None = None) -> Flow:
+        """Return the criterion that `needed` units are satisfied; by default, all the demand."""
+        if needed is None:
+            needed = int(self.demand.sum())
+        return Flow(self.capacity, self.demand, self.supply, needed, self.derated)
 
     def units_for(self, amount: float) -> int:
         """Return the fewest units that make up an amount. It must not exceed the total demand."""
@@ -54,62 +65,76 @@ def of(system: System, resolution: float | None) -> Quantities:
     They are first rounded to multiples of `resolution`. Without one, they must be whole already.
     """
     given = as_given(system)
-    _refuse_derating(system)
+    deratings = read_deratings(system, given, supply_rows(given))
     warn_of_profiles(system)
     sources = np.flatnonzero(given[SUPPLY, len(system.links) :]).astype(np.int32)
     point_out_reserves(system, sources)
+    step = 1.0 if resolution is None else checks.positive("resolution", resolution)
+
+    # All amounts are rounded together: first the full ones, row by row, and then the derated ones.
+    derated = [amount for derating in deratings for amount in derating.amounts]
+    lowered = [derating for derating in deratings for _ in derating.amounts]
+    amounts = np.append(given, derated)
+    rows, columns = np.indices(given.shape)
+    kinds = np.append(rows, np.array([derating.kind for derating in lowered], int))
+    elements = np.append(columns, np.array([derating.element for derating in lowered], int))
     if resolution is None:
-        step = 1.0
         # A rating that can carry all the demand limits nothing, so it needs no resolution.
-        ratings = given[CAPACITY]
-        ratings[(ratings > given[DEMAND].sum()) & (ratings != np.floor(ratings))] = math.inf
-    else:
-        step = checks.positive("resolution", resolution)
+        is_ample = (kinds == CAPACITY) & (amounts > given[DEMAND].sum())
+        amounts[is_ample & (amounts != np.floor(amounts))] = math.inf
 
     # Round every amount to a whole number of steps.
-    finite = np.isfinite(given)
+    finite = np.isfinite(amounts)
     with np.errstate(over="ignore"):
-        exact = np.minimum(np.where(finite, given, 0) / step, UNLIMITED)
+        exact = np.minimum(np.where(finite, amounts, 0) / step, UNLIMITED)
     steps = np.floor(exact + 0.5)
     fractional = np.abs(steps - exact) > TOLERANCE * exact
     if resolution is None and fractional.any():
-        row, element = np.argwhere(fractional)[0]
+        first = int(fractional.argmax())
+        name = _NAMES[kinds[first]] if first < given.size else f"derated {_NAMES[kinds[first]]}"
         message = Message(
-            f"{system.element(element)} has a {_NAMES[row]} of {given[row, element]}, which is "
+            f"{system.element(elements[first])} has a {name} of {amounts[first]}, which is "
             "no whole number. Give a resolution, such as ",
             Argument("resolution", 0.1),
             ", to round to its multiples",
         )
         raise InputError(message)
-    for row in (DEMAND, SUPPLY):
-        if finite[row].all() and not steps[row].any():
-            raise InputError(f"at a resolution of {step:g}, every {_NAMES[row]} is rounded to zero")
+    for kind in (DEMAND, SUPPLY):
+        if finite[kinds == kind].all() and not steps[kinds == kind].any():
+            raise InputError(
+                f"at a resolution of {step:g}, every {_NAMES[kind]} is rounded to zero"
+            )
 
     # The unit is the greatest common divisor of the finite amounts.
     finite &= steps < UNLIMITED
     whole = steps.astype(np.int64)
     factor = int(np.gcd.reduce(whole[finite])) or 1
-    capacity, demand, supply = np.where(finite, whole // factor, UNLIMITED)
+    in_units = np.where(finite, whole // factor, UNLIMITED)
+    full = in_units[: given.size].reshape(given.shape)
+    capacity, demand, supply = full
     if demand.sum(dtype=float) > MOST_UNITS:
         raise InputError(
             f"the total demand is over {MOST_UNITS:,} times the quantities' common unit of "
             f"{step * factor:g}; give a coarser resolution"
         )
-    return Quantities(capacity, demand, supply, step, factor)
+    deratings = _rounded_deratings(deratings, in_units[given.size :], full)
+    return Quantities(capacity, demand, supply, step, factor, deratings)
 
 
-def _refuse_derating(system: System) -> None:
-    """Raise if an element has the attribute ``derated``, which only `adequacy` can honour."""
-    for side in (system.links, system.nodes):
-        element = first_with(side, "derated")
-        if element:
-            message = Message(
-                f"{element} has the attribute derated, which flow_availability and Delivers cannot "
-                "honour; ",
-                FunctionName("adequacy"),
-                " can, even with a single step",
-            )
-            raise InputError(message)
+def _rounded_deratings(deratings: Deratings, amounts: Integers, full: Integers) -> Deratings:
+    """Return the deratings that still lower something once all amounts are rounded.
+
+    `amounts` has the rounded amounts of all derated states in turn, and `full` the rows of the
+    elements' full amounts.
+    """
+    remaining = iter(amounts.tolist())
+    rounded = (
+        derating.rounded(
+            list(islice(remaining, len(derating.amounts))), full[derating.kind, derating.element]
+        )
+        for derating in deratings
+    )
+    return tuple(derating for derating in rounded if derating.amounts)
 
 
 def as_given(system: System) -> Floats:

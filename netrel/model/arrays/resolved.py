@@ -3,7 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from netrel._support.message_parts import FunctionName, Message
+from netrel._support.messages import and_more
 from netrel._support.typing import Flags, Floats, Indices, Integers
+from netrel.errors import InputError
+from netrel.model.arrays.deratings import Deratings
+from netrel.model.system import System
 
 
 class Reach(NamedTuple):
@@ -28,13 +33,33 @@ class Function(NamedTuple):
 class Flow(NamedTuple):
     """The criterion that `needed` units of demand are satisfied.
 
-    The arrays have a whole number of units for each link, and then for each node.
+    The arrays have a whole number of units for each link, and then for each node. The amounts
+    of the `derated` states are whole numbers of the same unit. A method that takes every element
+    to be up or down must call `require_two_states`.
     """
 
     capacity: Integers
     demand: Integers
     supply: Integers
     needed: int
+    derated: Deratings = ()
+
+    def at_full_rating(self) -> "Flow":
+        """Return the same criterion for a network in which nothing ever runs derated."""
+        return self._replace(derated=())
+
+    def require_two_states(self, system: System, subject: str) -> None:
+        """Raise if an element can run derated. `subject` names what cannot honour that."""
+        if self.derated:
+            elements = f"{system.element(self.derated[0].element)}{and_more(len(self.derated))}"
+            message = Message(
+                f"{elements} has the attribute derated, which ",
+                subject,
+                " cannot honour; ",
+                FunctionName("adequacy"),
+                " can, even with a single step",
+            )
+            raise InputError(message)
 
 
 class Near(NamedTuple):

@@ -72,6 +72,7 @@ def _uncoupled_structure(system: System, resolved: ResolvedCriterion, erratic: b
     if isinstance(resolved, Near):
         return ShortRoute(graph, *resolved)  # it takes the fields of `Near` in their order
     if isinstance(resolved, Flow):
+        resolved.require_two_states(system, "this method")
         flow_graph, capacities, first_arcs = _flow_network(system, resolved)
         return MaxFlow(graph, flow_graph, capacities, first_arcs, resolved.needed)
     return Callback(graph, resolved.works)
