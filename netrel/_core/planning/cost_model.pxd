@@ -40,6 +40,7 @@ cdef class CostModel:
     cdef i32 root  # its node in the core, or -1
     cdef double pair_cost  # of one pair of states, relative to the algebra of partitions
     cdef double dense_bits[MAX_WIDTH + 1]  # by width: log2 of the states of a well-connected part
+    cdef double splits[2 * MAX_WIDTH + 1]  # by width: the states with at most `max_failures`
     cdef Scope finished  # scratch: the entries that a join forgets
     cdef Scope in_left, in_right  # scratch: each operand's entries for the nodes that both have
 

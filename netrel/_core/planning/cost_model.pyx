@@ -42,8 +42,8 @@ cdef double TERMINAL_BITS_PER_NODE = 0.12
 cdef double BLOCKS_PER_NODE = 0.45  # the blocks that a boundary node adds to a typical state
 
 # Runs that drop light states.
-cdef double PIECES_PER_NODE = 1.5  # the pieces that one failure can split off, per boundary node
-cdef double LIGHT_PAIRS = 2  # the pairs that are kept, per state of the operands and the result
+cdef double PIECES_PER_NODE = 0.5  # the pieces that a failure is likely to split off, per node
+cdef double LIGHT_PAIRS = 4  # the pairs that are kept, per way to split pieces off both operands
 
 cdef double CATALAN_BITS[MAX_WIDTH + 1]  # by width: log2 of the number of non-crossing partitions
 cdef double BELL_BITS[MAX_WIDTH + 1]  # by width: log2 of the number of all partitions
@@ -90,9 +90,11 @@ cdef class CostModel:
                 self.dense_bits[width] *= 2
             elif reductions.problem.family == SIZES and not planar:
                 self.dense_bits[width] += width
-            if max_failures:  # each failure splits off one of about `width` pieces
-                kept = binomial(PIECES_PER_NODE * width + max_failures, max_failures)
-                self.dense_bits[width] = min(self.dense_bits[width], log2(kept))
+        if max_failures:  # each failure splits one piece off the boundary
+            for width in range(2 * MAX_WIDTH + 1):
+                self.splits[width] = binomial(PIECES_PER_NODE * width + max_failures, max_failures)
+            for width in range(MAX_WIDTH + 1):
+                self.dense_bits[width] = min(self.dense_bits[width], log2(self.splits[width]))
         self.max_failures = max_failures
 
     cdef int describe_link(
@@ -121,6 +123,7 @@ cdef class CostModel:
     ) except -1 nogil:
         """Fill in the part and the scope of a join. Return False if its boundary is too wide."""
         cdef u64 entry
+        cdef double light_pairs
         merge_scopes(left_scope, right_scope, self.degree.data(), scope, self.finished)
         if scope.size() > MAX_WIDTH:
             return False
@@ -134,8 +137,11 @@ cdef class CostModel:
             part.terminals += self.terminal[entry_node(entry)]
         part.states = count_states(self, part, scope)
         part.pairs = left.states * right.states
-        if self.max_failures:  # few pairs of two light states are kept
-            part.pairs = min(part.pairs, LIGHT_PAIRS * (left.states + right.states + part.states))
+        if self.max_failures:
+            # The two states of a pair that is kept share the failures between them. So the pairs
+            # are like the states of both boundaries side by side, with shared nodes counted twice.
+            light_pairs = LIGHT_PAIRS * self.splits[left_scope.size() + right_scope.size()]
+            part.pairs = min(part.pairs, left.states + right.states + part.states + light_pairs)
         elif self.nodes_fail:
             part.pairs *= failing_factor(self, left_scope, right_scope)
         if self.probing:  # two probed states never meet

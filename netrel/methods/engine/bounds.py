@@ -26,7 +26,7 @@ from netrel.model.arrays.weights import Weights
 _T = TypeVar("_T")
 
 # What the planner should assume
-_MAX_FAILURES = 4  # the elements that are down in the lightest states that are kept
+_MAX_FAILURES = 6  # the elements that are down in the lightest states that are kept
 _PASSES = 2  # the cost of all runs together, in runs at the last threshold
 
 # The model of a run's work
