@@ -231,13 +231,15 @@ def _from_circuit(study: Study, probes: Probes, circuit: Circuit, budget: Budget
     if circuit.loss is None:
         return Figures(gains)
 
-    nodes, error, floor = probes.figures(circuit, budget)
+    of_nodes = probes.figures(circuit, budget)
+    nodes = of_nodes.figures
     errors = _truncation_errors(study, probes, circuit, nodes)
     errors += _rounding_errors(study, circuit, conditionals)
     never_fails = (down == 0) & (failures == 0)
     errors[_FALLS, never_fails] = 0
     errors = np.nan_to_num(errors, posinf=np.inf)
-    return Figures(gains._replace(errors=errors, intervals=_intervals(study, nodes)), error, floor)
+    bounded = gains._replace(errors=errors, intervals=_intervals(study, nodes))
+    return Figures(bounded, of_nodes.error, of_nodes.floor, of_nodes.emphasis)
 
 
 def _rise_if_down(conditional: Conditional) -> Floats:

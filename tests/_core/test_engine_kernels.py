@@ -192,6 +192,20 @@ def test_replay_in_double_double_numbers_keeps_29_digits():
         assert abs(Fraction(high) + Fraction(low) - truth) < 1e-29 * truth
 
 
+def test_a_pair_of_double_double_numbers_replays_as_each_does_alone():
+    case = sample(1)
+    highs = np.random.default_rng(1).uniform(0.1, 0.9, (2, 2, len(case.up)))
+    up, down = np.concatenate([highs, 1e-17 * highs], axis=1)
+    seeds = np.array([[1.0, 2, 0, 0], [3, 4, 0, 0]])
+    pair = case.replay("wide pair")
+    totals = pair.totals(up, down)
+    derivatives = pair.derivatives(seeds)
+    for lanes in ([0, 2], [1, 3]):
+        alone = case.replay("wide")
+        assert (alone.totals(up[lanes], down[lanes]) == totals[:, lanes]).all()
+        assert (alone.derivatives(seeds[:, lanes].copy()) == derivatives[:, lanes]).all()
+
+
 def test_replay_modulo_a_prime():
     case = sample(1)
     prime = 134217689  # the largest below 2**27, which is the limit of the residues

@@ -27,6 +27,9 @@ cdef extern from "netrel/_core/tape/weights.h" nogil:
         double high
         double low
 
+    cdef struct WidePair:  # two independent Wide numbers: both high parts, and then both low parts
+        pass
+
     cdef struct Modulus:  # only Residues use it
         double prime
         double inverse  # 1 / prime
@@ -42,6 +45,7 @@ ctypedef fused Weight:
     Dual
     HyperDual
     Wide
+    WidePair
 
 
 cdef inline TapePosition end_of(Tape tape) noexcept nogil:

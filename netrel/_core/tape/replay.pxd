@@ -11,6 +11,7 @@ cdef enum Kind:  # of weight; PLAIN is one double, and `passes.pxd` explains the
     RESIDUES
     DUAL
     WIDE
+    WIDE_PAIR
     HYPERDUAL
 
 

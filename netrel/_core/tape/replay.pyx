@@ -9,8 +9,8 @@ from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard
 from netrel._core.tape.passes cimport (
-    Dual, EightCases, HyperDual, Modulus, Residues, Weight, Wide, backward, clear_values, end_of,
-    forward,
+    Dual, EightCases, HyperDual, Modulus, Residues, Weight, Wide, WidePair, backward, clear_values,
+    end_of, forward,
 )
 from netrel._core.tape.tape cimport ONE, Pass, Tape, TapePosition, weight_value
 
@@ -23,6 +23,7 @@ KINDS = {
     "residues": (RESIDUES, 8),
     "dual": (DUAL, 2),
     "wide": (WIDE, 2),
+    "wide pair": (WIDE_PAIR, 4),
     "hyperdual": (HYPERDUAL, 4),
 }
 
@@ -34,7 +35,8 @@ cdef class Replay(Pass):
     "residues".
 
     A weight consists of `lanes` doubles, and the arrays of weights have a row for each lane. The
-    lanes are independent cases, or for "dual", "hyperdual" and "wide" the parts of one number.
+    lanes are independent cases, or for "dual", "hyperdual" and "wide" the parts of one number. A
+    "wide pair" has the high parts of two cases, and then their low parts.
     """
 
     def __init__(self, Tape tape, str kind, double memory, double prime=1):
@@ -105,13 +107,15 @@ cdef class Replay(Pass):
     ) noexcept nogil:
         """Write the inputs of one lane: the constant one, and the weights of all variables.
 
-        Where the lanes are the parts of one number, the constant is zero in all but the first.
+        Where a number has several parts, the constant is zero in all but the first.
         """
         cdef double* values = self.values + lane
         cdef size_t lanes = self.lanes
         cdef int variable
-        cdef bint lanes_are_cases = self.kind in (BATCH, RESIDUES)
-        values[ONE * lanes] = 1 if lane == 0 or lanes_are_cases else 0
+        cdef size_t cases = lanes if self.kind in (BATCH, RESIDUES) else 1
+        if self.kind == WIDE_PAIR:
+            cases = 2
+        values[ONE * lanes] = 1 if lane < cases else 0
         for variable in range(self.variable_count):
             values[weight_value(variable, False) * lanes] = up[variable]
             values[weight_value(variable, True) * lanes] = down[variable]
@@ -152,6 +156,8 @@ cdef class Replay(Pass):
             return run_on(self, tape, start, stop, <Dual*>self.values)
         if self.kind == HYPERDUAL:
             return run_on(self, tape, start, stop, <HyperDual*>self.values)
+        if self.kind == WIDE_PAIR:
+            return run_on(self, tape, start, stop, <WidePair*>self.values)
         return run_on(self, tape, start, stop, <Wide*>self.values)
 
 

@@ -29,6 +29,11 @@ struct Wide {
     double high, low;
 };
 
+// Two independent Wide numbers, which the compiler works on with vector instructions.
+struct WidePair {
+    double high[2], low[2];
+};
+
 // Only Residues use it.
 struct Modulus {
     double prime, inverse;
@@ -88,4 +93,16 @@ static inline void add_product(Wide* sum, const Wide* a, const Wide* b, Modulus)
     double total = sum->high + product, added = total - sum->high;
     error += (sum->high - (total - added)) + (product - added);
     *sum = {total, sum->low + error};
+}
+
+static inline void add_product(WidePair* sum, const WidePair* a, const WidePair* b, Modulus m) {
+    WidePair result;
+    for (int i = 0; i < 2; i++) {
+        Wide total = {sum->high[i], sum->low[i]};
+        const Wide first = {a->high[i], a->low[i]}, second = {b->high[i], b->low[i]};
+        add_product(&total, &first, &second, m);
+        result.high[i] = total.high;
+        result.low[i] = total.low;
+    }
+    *sum = result;
 }

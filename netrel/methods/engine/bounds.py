@@ -17,10 +17,11 @@ from netrel._support.budget import Budget
 from netrel._support.typing import Floats
 from netrel.errors import TooLargeError
 from netrel.methods.brackets import SPECKS, UNIT, Bracket, bracket
-from netrel.methods.engine.circuit import Circuit, Figures, Loss
+from netrel.methods.engine.circuit import Circuit, Figures
 from netrel.methods.engine.formulation import Formulation
 from netrel.methods.engine.gates import SECOND_NODE
 from netrel.methods.engine.identities import require_states_accounted_for
+from netrel.methods.engine.loss import Loss
 from netrel.model.arrays.weights import Weights
 
 _T = TypeVar("_T")
@@ -39,6 +40,10 @@ _WIDTH_EXPONENT = 1.4  # beyond it, the work of a pair grows as this power of th
 _SUM_ROUNDING = 1e-6  # the relative error of a plain sum of fewer than a billion terms
 _DEFAULT_LEAST_WEIGHT = 1e-3  # stands in for the median weight if no element is uncertain
 
+# The emphasis that an analysis puts on some variables
+_MOST_ADDED_WEIGHT = 3  # to all down weights together; the loss may grow by e to this power
+_GAIN_POWER = 0.33  # on real networks, the error falls by about this power of the largest emphasis
+
 
 class Attempt(NamedTuple, Generic[_T]):
     """The figures that one run at one threshold gave, with their error and their cost."""
@@ -48,6 +53,7 @@ class Attempt(NamedTuple, Generic[_T]):
     floor: float  # the part of the error that is rounding, and which no threshold removes
     work: float
     lost: float  # the weight of all that was dropped, which may count a state several times
+    gain: float = 1  # the factor by which new emphasis alone will probably lower the next error
 
 
 class TruncatedRun(NamedTuple):
@@ -76,6 +82,7 @@ class Bounder:
     """
 
     circuit = Circuit  # the class that reads the tapes of this kind of bounder
+    _emphasis: Floats | float = 1.0  # per variable: the product of all that `Figures` has asked for
 
     def __init__(
         self, formulation: Formulation, budget: Budget, planning: float = math.inf
@@ -145,16 +152,20 @@ class Bounder:
 
         `figures` takes `replays` units of work for each term of the circuit.
         """
-        up, down = _raised_weights(weights.of(self.elements))
+        up, plain_down = _raised_weights(weights.of(self.elements))
+        down = plain_down * self._emphasis
         run = self._run(up, down, threshold, records=True)
         if run.lost < 1:
             lost_given = np.minimum(run.lost / np.minimum(up, down), 1)
         else:
             lost_given = np.ones(len(up))
         loss = Loss(chance=run.lost, given=lost_given, rounding=self.rounding)
-        found, error, floor = figures(self.circuit(run.tape, self.elements, loss))
+        found, error, floor, emphasis = figures(self.circuit(run.tape, self.elements, loss))
+        next_emphasis = _within_limits(self._emphasis * emphasis, plain_down)
+        gain = float(np.max(next_emphasis / self._emphasis, initial=1)) ** _GAIN_POWER
+        self._emphasis = next_emphasis
         work = self.least_work_with(replays) + (self._work_per_pair + replays) * run.pairs
-        return Attempt(found, error, floor, work, lost=run.dropped)
+        return Attempt(found, error, floor, work, lost=run.dropped, gain=gain)
 
 
 def _raised_weights(weights: Weights) -> tuple[Floats, Floats]:
@@ -171,3 +182,10 @@ def _raised_weights(weights: Weights) -> tuple[Floats, Floats]:
     typical = np.median(uncertain) if len(uncertain) else _DEFAULT_LEAST_WEIGHT
     least = min(typical, 1 / (1 + len(up)))
     return np.maximum(up, least), np.maximum(down, least)
+
+
+def _within_limits(emphasis: Floats | float, down: Floats) -> Floats:
+    """Return the factors for the down weights, shrunk towards 1 as far as the limits require."""
+    added = np.minimum(down * (emphasis - 1), 1)
+    added *= _MOST_ADDED_WEIGHT / max(added.sum(), _MOST_ADDED_WEIGHT)
+    return np.asarray(1 + added / down)

@@ -18,28 +18,23 @@ import numpy as np
 from netrel._core.tape.replay import Replay
 from netrel._core.tape.tape import Tape
 from netrel._support.budget import Budget
-from netrel._support.typing import Figure, Flags, Floats, Indices
+from netrel._support.typing import Floats, Indices
 from netrel.methods.brackets import UNIT, Bracket, bracket
 from netrel.methods.engine import identities
+from netrel.methods.engine.loss import Loss
 from netrel.model.arrays.weights import Weights
 
 _T = TypeVar("_T")
 
 _BATCH_CASES = 8  # the cases that a batched replay takes at once
 _BATCH_BYTES = 64  # that such a replay needs for each value of the tape
+_WIDE_PAIR_BYTES = 64  # the same for two cases in double-double numbers, forward and backward
 _WORTH_THREADS = 100_000  # the terms of a tape from which its replays run on threads
 
 # The seeds of a backward pass in numbers of two parts. Each picks one result to differentiate.
 _OF_WORKS = np.array([[1.0, 0], [0, 0]])
 _OF_FAILS = np.array([[0.0, 0], [1, 0]])
 _NOISE = 1e-27  # the share of a probability that is rounding, in arithmetic of 30 digits
-
-# The bounds on the error of a frequency
-_LEAST_CHANCE = 1e-300  # a smaller probability of the dropped states is raised to this
-_MOST_CHANCE = 0.3  # from this probability on, only the plain bound is used
-_LEAST_WEIGHT = 1e-280  # a variable with a smaller weight is bounded on its own
-_QUICK = 30  # and so is one whose rate is more than this many times the median
-_TILTS = np.array([0.5, 1.2, 3])  # that `growth` tries, in units of 1 / the largest rate
 
 
 class Sensitivity(NamedTuple):
@@ -51,70 +46,7 @@ class Sensitivity(NamedTuple):
     fails_if_up: Floats
     fails_if_down: Floats
     error: Floats  # the most that the importance is off, if states were dropped
-
-
-class Loss(NamedTuple):
-    """Bounds on the states that a tape lacks, for any weights up to those that chose its states."""
-
-    chance: float  # the probability of the dropped states
-    given: Floats  # per variable: that probability given that it is up, or that it is down
-    rounding: float  # the relative rounding error of the states that the tape has
-
-    def frequency(self, up: Floats, down: Floats, flux: Floats, chance: Figure) -> Figure:
-        """Return the most by which dropped states of this `chance` can change a frequency.
-
-        The arrays are per variable. The plain bound adds up what each variable can contribute.
-
-        The other bound uses that in a dropped state, the elements that are down are repaired at
-        some total rate. Few are down at once, except with a tiny probability, and Gibbs's
-        inequality turns that into a bound. The smaller of the two bounds is returned.
-        """
-        plain_bound = flux @ self.given
-        rarer, rates, is_slow = _slow_variables(up, down, flux, np.minimum(up, down))
-        if not is_slow.any():
-            return plain_bound
-        tilt = 2 / rates.max()
-        clipped = np.clip(chance, _LEAST_CHANCE, _MOST_CHANCE)
-        log_moment = np.log1p(rarer * np.expm1(tilt * rates)).sum()
-        total_rate = (log_moment - np.log(clipped)) / tilt + 2 * flux[is_slow].sum()
-        of_slow = np.where(np.less(chance, _MOST_CHANCE), clipped * total_rate, np.inf)
-        of_others = flux[~is_slow] @ self.given[~is_slow]
-        return np.minimum(of_slow + of_others, plain_bound)
-
-    def growth(self, up: Floats, down: Floats, flux: Floats, chance: Floats) -> Floats:
-        """Return a closer bound than `frequency`, for a frequency that is a single derivative.
-
-        In that derivative, the repairs of the elements that are down and the failures of the others
-        cancel on average. Only the probability of a large deviation from that is left to bound.
-        """
-        bound: Floats = self.frequency(up, down, flux, chance) + np.zeros(len(chance))
-        rarer, rates, is_slow = _slow_variables(up, down, flux, up * down)
-        if not is_slow.any():
-            return bound
-        clipped = np.clip(chance, _LEAST_CHANCE, _MOST_CHANCE)
-        of_others = flux[~is_slow] @ self.given[~is_slow]
-        for tilt in _TILTS / rates.max():
-            log_moment = (np.log1p(rarer * np.expm1(tilt * rates)) - rarer * tilt * rates).sum()
-            closer = clipped * (log_moment - np.log(clipped)) / tilt + of_others
-            bound = np.where(chance < _MOST_CHANCE, np.minimum(bound, closer), bound)
-        return bound
-
-
-def _slow_variables(
-    up: Floats, down: Floats, flux: Floats, divisor: Floats
-) -> tuple[Floats, Floats, Flags]:
-    """Select the variables whose rates, `flux / divisor`, are bounded together.
-
-    A few very quick variables would spoil a bound on the total rate, so they are left out, to be
-    bounded one by one. Return the smaller weight and the rate of each selected variable, and the
-    flags that select them.
-    """
-    rarer = np.minimum(up, down)
-    is_slow = (rarer > _LEAST_WEIGHT) & (flux > 0)
-    rates = flux / np.where(is_slow, divisor, 1)
-    if is_slow.any():
-        is_slow &= rates <= _QUICK * np.median(rates[is_slow])
-    return rarer[is_slow], rates[is_slow], is_slow
+    clipped: Floats | float = 0.0  # how far below zero the dropped states had left the importance
 
 
 class Figures(NamedTuple, Generic[_T]):
@@ -123,6 +55,9 @@ class Figures(NamedTuple, Generic[_T]):
     figures: _T
     error: float = 0
     floor: float = 0  # the part of the error that is rounding
+    # Per variable: the factor by which the next run should raise its down weight, so that it keeps
+    # more of the states in which that variable is down.
+    emphasis: Floats | float = 1.0
 
 
 class Differentiable(ABC):
@@ -258,6 +193,8 @@ class Circuit(Differentiable):
         else:
             larger, smaller = replay.derivatives(_OF_WORKS)
         difference = (larger - smaller).sum(axis=0)
+        clipped = np.zeros(len(up))
+        clipped[self.elements] = np.maximum(-difference, 0)
         difference[difference <= _NOISE * larger[0]] = 0
 
         whole = 1 if self.loss else totals.sum()
@@ -273,6 +210,7 @@ class Circuit(Differentiable):
             fails_if_up=conditional[0],
             fails_if_down=conditional[1],
             error=self.errors(birnbaum + min(works, fails)),
+            clipped=clipped,
         )
 
     def given_down(self, up: Floats, down: Floats, flux: Floats, budget: Budget) -> Floats:
@@ -310,26 +248,49 @@ class Circuit(Differentiable):
             growth[mostly_fails] = -works_slope
         return np.array([works, fails, np.maximum(growth, 0)])
 
-    def lost_given_down(self, up: Floats, down: Floats, budget: Budget) -> Floats:
-        """Return for each variable a bound on the dropped states' probability, given it is down.
+    @property
+    def least_lost(self) -> float:
+        """What `lost` allows for the rounding of its replay, and so the least that it returns."""
+        return float(2.0**-100 * (1e3 + self.tape.term_count) ** 2)
+
+    def lost(self, cases: Weights, budget: Budget, *, given_down: bool = False) -> Floats:
+        """Return a bound on the dropped states' probability, for each row of weights per variable.
+
+        With `given_down`, each row has a bound for each variable, given that it is down.
 
         That probability is 1 minus that of the kept states. To keep its digits, the replay is in
         double-double numbers of 30 digits, on weights that add up to exactly 1.
         """
-        up = up[self.elements]
-        down = down[self.elements]
-        rarer = np.minimum(up, down)
-        smaller = np.array([rarer, np.zeros(len(rarer))])
-        larger = np.array([1 - rarer, (1 - (1 - rarer)) - rarer])  # the low part undoes rounding
-        mostly_up = down <= up
-        replay = self.replay("wide", budget)
-        replay.totals(np.where(mostly_up, larger, smaller), np.where(mostly_up, smaller, larger))
-        kept_high, kept_low = replay.derivatives(_OF_WORKS + _OF_FAILS)[1]
-        lost = np.clip((1 - kept_high) - kept_low, 0, 1)
+        fits = _WIDE_PAIR_BYTES * self.tape.value_count + self.tape.nbytes <= budget.memory
+        step = 2 if len(cases.up) % 2 == 0 and fits else 1
+        replay = self.replay("wide pair" if step == 2 else "wide", budget)
+        seeds = np.zeros((2, replay.lanes))
+        seeds[:, :step] = 1  # working and failing states count alike
+        lost = []
+        for start in range(0, len(cases.up), step):
+            rows = slice(start, start + step)
+            totals = replay.totals(*_complementary(cases.up[rows], cases.down[rows]))
+            if given_down:
+                kept_high, kept_low = np.split(replay.derivatives(seeds)[1], 2)
+                lost.extend((1 - kept_high) - kept_low)
+            else:
+                parts_by_case = totals.reshape(-1, step).T
+                lost.extend(math.fsum([1, *-parts]) for parts in parts_by_case)
 
         # Allow for the rounding of the result, and for that of the replay.
-        replay_noise = 2.0**-100 * (1e3 + self.tape.term_count) ** 2
-        return np.asarray(lost * (1 + 1e-9) + replay_noise)
+        return np.asarray(np.clip(lost, 0, 1) * (1 + 1e-9) + self.least_lost)
+
+
+def _complementary(up: Floats, down: Floats) -> tuple[Floats, Floats]:
+    """Return rows of weights as double-double numbers, with the larger exactly 1 less the other.
+
+    The high parts of all rows come first, and then their low parts.
+    """
+    rarer = np.minimum(up, down)
+    smaller = np.vstack([rarer, np.zeros_like(rarer)])
+    larger = np.vstack([1 - rarer, (1 - (1 - rarer)) - rarer])  # the low part undoes rounding
+    mostly_up = np.tile(down <= up, (2, 1))
+    return np.where(mostly_up, larger, smaller), np.where(mostly_up, smaller, larger)
 
 
 def normalised(totals: Floats, up: Floats, down: Floats) -> Floats:

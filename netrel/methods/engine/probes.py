@@ -18,11 +18,15 @@ from netrel.methods.brackets import relative
 from netrel.methods.engine.circuit import Circuit, Figures
 from netrel.methods.engine.formulation import Assumptions, formulate_supply
 from netrel.methods.engine.identities import require_all_states
+from netrel.methods.engine.loss import Missing, Scores
 from netrel.methods.engine.repairable import Outlook
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
 
 REPLAYS = 2  # the work of `Probes.figures`, for each term of the circuit
+
+# What a node lacks falls about as the 0.8th power of its probe's weight. This power undoes that.
+_EMPHASIS_POWER = 1.25
 
 Intervals = tuple[tuple[float, float], ...]
 
@@ -191,16 +195,51 @@ class Probes:
 
     def figures(self, circuit: Circuit, budget: Budget) -> Figures[SupplyFigures]:
         """Return each node's supply, with guaranteed bounds if the circuit lacks states."""
-        jobs = [partial(circuit.given_down, self.up, self.down, self.flux)]
-        if circuit.loss is not None:
-            jobs.append(partial(circuit.lost_given_down, self.up, self.down))
-        results = circuit.side_by_side(jobs, budget)
-        never_supplied = [[0], [1], [0]]  # the last column, which nodes without a probe pick
-        rows = np.hstack([results[0], never_supplied])[:, self.probe]
         if circuit.loss is None:
-            works, fails, frequency = rows
+            works, fails, frequency = self._of_nodes(circuit, budget)
             return Figures(SupplyFigures(works, fails, frequency))
-        return self._bounded(circuit, rows, lost_given_down=results[1])
+
+        # The loss holds for `weights`, in which a probe is down with the weight 1 / `count`. Given
+        # that a probe is down, the dropped states may therefore be `count` times as likely.
+        most_lost = circuit.loss.chance * self.count
+        given = np.minimum(circuit.loss.given * self.count, 1)
+        up, down, flux = (data[circuit.elements] for data in (self.up, self.down, self.flux))
+        scores = Scores(up, down, flux, given, circuit.loss.chance)
+
+        jobs = [
+            partial(self._of_nodes, circuit),
+            partial(circuit.lost, scores.tilted(), given_down=True),
+        ]
+        rows, lost = circuit.side_by_side(jobs, budget)
+        if scores.tilts:
+            missing = scores.by_tilting(lost)
+            missing = missing.tightest(scores.by_chernoff(np.minimum(missing.chance, most_lost)))
+        else:
+            missing = scores.by_chernoff(np.minimum(lost[0], most_lost))
+
+        # A node without a probe picks the appended zero.
+        of_nodes = Missing(*(np.append(bound, 0)[self.probe] for bound in missing))
+        emphasis = self._emphasis(np.asarray(missing.chance))
+        return self._bounded(circuit, rows, of_nodes)._replace(emphasis=emphasis)
+
+    def _of_nodes(self, circuit: Circuit, budget: Budget) -> Floats:
+        """Return the availability, the unavailability and the frequency, with a column per node."""
+        of_variables = circuit.given_down(self.up, self.down, self.flux, budget)
+        never_supplied = [[0], [1], [0]]  # the last column, which nodes without a probe pick
+        return np.hstack([of_variables, never_supplied])[:, self.probe]
+
+    def _emphasis(self, lost: Floats) -> Floats:
+        """Return the factors for the variables' down weights that would even out what nodes lack.
+
+        `lost` is per variable. The worst node decides the error, and it may lack a hundred times as
+        much as most. That happens where few nodes share its states, which are therefore light.
+        """
+        emphasis = np.ones(len(lost))
+        probes = np.unique(self.probe[self.probe >= 0])
+        if len(probes):
+            excess = np.maximum(lost[probes] / lost[probes].mean(), 1)
+            emphasis[probes] = excess**_EMPHASIS_POWER
+        return emphasis
 
     def conditional(
         self,
@@ -252,9 +291,7 @@ class Probes:
             given[..., elements] = slopes[..., is_element] + never_supplied[:, None]
         return Conditional(totals, if_up=given[0], if_down=given[1])
 
-    def _bounded(
-        self, circuit: Circuit, rows: Floats, lost_given_down: Floats
-    ) -> Figures[SupplyFigures]:
+    def _bounded(self, circuit: Circuit, rows: Floats, missing: Missing) -> Figures[SupplyFigures]:
         """Return the figures with guaranteed bounds, from a circuit that lacks states.
 
         `rows` has each node's availability, unavailability and frequency. Their errors come from
@@ -262,7 +299,9 @@ class Probes:
         that is rounding, which keeping more states would not remove.
         """
         works, fails, frequency = rows
-        lost, frequency_shift = self._truncation_errors(circuit, lost_given_down)
+        mostly_fails = fails > 0.5
+        lost = np.asarray(missing.chance)
+        frequency_below, frequency_above = missing.of_frequency(from_works=mostly_fails)
 
         # The frequency is a difference of two sums, each the smaller chance times all failures.
         rounding = circuit.plain_rounding
@@ -270,18 +309,20 @@ class Probes:
         chance_rounding = rounding * np.minimum(works, fails)
         frequency_rounding = rounding * frequency + 2 * chance_rounding * total_flux
         roundings = np.array([chance_rounding, frequency_rounding])
-        errors = np.array([lost, frequency_shift]) + roundings
-        errors[0] = np.minimum(errors[0], 1)
 
-        values = rows[1:]  # the unavailability and the frequency
-        lows = np.maximum(values - errors, 0)
-        highs = values + errors
         # Of a node's two probabilities, the smaller is summed over the kept states, and the larger
         # is its complement. The dropped states can only add to the smaller. So apart from rounding,
         # `fails` is a lower bound where it is the smaller, and an upper bound where it is not.
-        mostly_fails = fails > 0.5
-        lows[0] = np.where(mostly_fails, lows[0], fails - chance_rounding)
-        highs[0] = np.minimum(np.where(mostly_fails, fails + chance_rounding, highs[0]), 1)
+        below = np.array([np.where(mostly_fails, lost, 0), frequency_below])
+        above = np.array([np.where(mostly_fails, 0, lost), frequency_above])
+        shifts = np.maximum(below, above)
+        errors = shifts + roundings
+        errors[0] = np.minimum(errors[0], 1)
+
+        values = rows[1:]  # the unavailability and the frequency
+        lows = np.maximum(values - (below + roundings), 0)
+        highs = values + (above + roundings)
+        highs[0] = np.minimum(highs[0], 1)
         index_lows = (lows @ self.shares).tolist()
         index_highs = (highs @ self.shares).tolist()
         index_intervals = tuple(zip(index_lows, index_highs, strict=True))
@@ -292,30 +333,8 @@ class Probes:
         mean_works, mean_fails, mean_frequency = rows @ self.shares
         scales = min(mean_works, mean_fails), mean_frequency
         of_rounding = max(map(relative, roundings @ self.shares, scales))
-        largest_shifts = lost.max(), frequency_shift.max()
-        of_worst_node = of_rounding + max(map(relative, largest_shifts, scales))
-        # The dropped states widen an unavailability at one end, and a frequency at both.
-        widths = (errors + np.array([chance_rounding, errors[1]])) @ self.shares
+        of_worst_node = of_rounding + max(map(relative, shifts.max(axis=1), scales))
+        widths = (below + above + 2 * roundings) @ self.shares
         error = max(of_worst_node, *map(relative, widths, scales))
         figures = SupplyFigures(works, fails, frequency, lows, highs, errors, index_intervals)
         return Figures(figures, error, floor=2 * of_rounding)  # rounding widens both ends
-
-    def _truncation_errors(
-        self, circuit: Circuit, lost_given_down: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return how far the dropped states can move each node's unavailability and frequency.
-
-        The first is their probability given that the node's probe is down. `lost_given_down` has
-        one bound on that for each variable, and the circuit's `loss` gives another. In the loss,
-        `chance` bounds the probability of the dropped states, and `given` bounds it for each
-        variable, given that this variable is up, or down.
-        """
-        assert circuit.loss is not None
-        # The loss holds for `weights`, in which a probe is down with the weight 1 / `count`. Given
-        # that a probe is down, the dropped states may therefore be `count` times as likely.
-        loss = circuit.loss._replace(given=np.minimum(circuit.loss.given * self.count, 1))
-        per_variable = np.minimum(lost_given_down, loss.chance * self.count)
-        lost = np.append(per_variable, 0)[self.probe]  # a node without a probe picks the zero
-        elements = circuit.elements
-        shift = loss.growth(self.up[elements], self.down[elements], self.flux[elements], lost)
-        return lost, np.where(self.probe >= 0, shift, 0)

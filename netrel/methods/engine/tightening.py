@@ -80,6 +80,7 @@ class _PastRun(NamedTuple):
     floor: float
     work: float
     lost: float
+    gain: float
 
 
 class Tightening(Generic[_T]):
@@ -142,7 +143,9 @@ class Tightening(Generic[_T]):
             or self._only_rounding_is_left(latest)
         )
         decades = -math.log10(threshold)
-        self._runs.append(_PastRun(decades, latest.error, latest.floor, latest.work, latest.lost))
+        self._runs.append(
+            _PastRun(decades, latest.error, latest.floor, latest.work, latest.lost, latest.gain)
+        )
         self.spent += latest.work
 
     def _only_rounding_is_left(self, latest: Attempt[_T]) -> bool:
@@ -200,7 +203,7 @@ class Tightening(Generic[_T]):
         # An enormous or infinite error says nothing, so it is then guessed from the loss.
         error = latest.error if latest.error < 1e9 else 1e3 * min(max(latest.lost, 1), 1e6)
         allowed = max(rtol - latest.floor, 0.2 * rtol)  # what rounding leaves of rtol
-        excess = max(error / (_AIM * allowed), 1)
+        excess = max(error / latest.gain / (_AIM * allowed), 1)
         return max(math.log10(excess) / slope, _LEAST_NEEDED)
 
     def _work_at(self, decades: float) -> float:
