@@ -100,13 +100,33 @@ def test_crude_sampling_counts_failures_and_critical_links(rng, graph):
 
 
 def test_lazy_sampling_fails_as_often_as_enumeration_says(rng):
-    """Many parallel links are seldom up, so that the geometric skips and their thinning matter."""
+    """Many parallel links are seldom up, so that the pools and their alias tables matter."""
     bundles = SmallGraph.random_connected(rng, NODES, LINKS)
     copies = 12
     graph = SmallGraph(NODES, *(np.repeat(column, copies) for column in bundles[1:]))
     up = rng.choice([0, 0.03, 0.09, 0.2], (LINKS, copies))
     failures = LazySampler(graph.kernel(), IS_TERMINAL, up.ravel(), Guard()).sample(SAMPLES, 1, 0)
     assert_binomial(failures, SAMPLES, unreliability(bundles, (1 - up).prod(axis=1)))
+
+
+@pytest.mark.parametrize("target", range(1, 7))
+def test_lazy_sampling_draws_each_arc_of_a_node_with_its_own_probability(target):
+    up = np.array([0.001, 0.02, 0.1, 0.39, 0.4, 0.9])
+    star = SmallGraph(7, indices([0] * 6), indices(range(1, 7)), np.ones(6, bool))
+    is_terminal = np.isin(np.arange(7), [0, target])
+    failures = LazySampler(star.kernel(), is_terminal, up, Guard()).sample(SAMPLES, 1, 0)
+    assert_binomial(failures, SAMPLES, 1 - up[target - 1])
+
+
+def test_lazy_sampling_at_a_node_with_more_arcs_than_a_pool_takes():
+    """The chance that none of the arcs is up underflows. The targets lie at either end of them."""
+    count = 3000
+    star = SmallGraph(
+        count + 1, indices([0] * count), indices(range(1, count + 1)), np.ones(count, bool)
+    )
+    is_terminal = np.isin(np.arange(count + 1), [0, 1, count])
+    sampler = LazySampler(star.kernel(), is_terminal, np.full(count, 0.3), Guard())
+    assert_binomial(sampler.sample(2001, 1, 0), 2001, 1 - 0.3**2)
 
 
 def test_random_orders_fail_as_the_counts_of_cuts_say(graph):

@@ -339,7 +339,7 @@ class _ProblemDraft:
         usable = ~assumptions.always_down[:link_count]
         if assumptions.pairing is not None and system.directed:
             data = np.vstack([system.links.which, assumptions.pairing[:, :link_count]])
-            usable &= self._pair_arcs(list(map(tuple, data.T.tolist())))
+            usable &= self._pair_arcs(data)
         self._keep_links(usable & ~self.node_down[self.tails] & ~self.node_down[self.heads])
 
     def _keep_links(self, links: Flags) -> None:
@@ -349,19 +349,27 @@ class _ProblemDraft:
         self.one_way = self.one_way[links]
         self.link_element = self.link_element[links]
 
-    def _pair_arcs(self, data: list[Hashable]) -> Flags:
+    def _pair_arcs(self, data: Floats) -> Flags:
         """Make one two-way link of two opposite arcs with equal `data`, and flag the links left.
 
         Such arcs are equally likely to be up. A search from the root tries at most one of them, so
-        what it reaches has the same distribution.
+        what it reaches has the same distribution. `data` has a column for each link.
         """
         self.one_way = self.one_way.copy()
         remains = np.ones(len(self.tails), bool)
         unpaired: dict[tuple[int, int, Hashable], list[int]] = defaultdict(list)
-        links = zip(self.tails.tolist(), self.heads.tolist(), data, strict=True)
-        for link, (tail, head, datum) in enumerate(links):
-            if not self.one_way[link]:
-                continue
+
+        # Only an arc that shares its ends and its first datum with another is looked at closely.
+        ends = np.sort([self.tails, self.heads], axis=0)
+        keys = np.vstack([ends, data[0]])
+        order = np.lexsort(keys)
+        repeats = np.flatnonzero(~np.diff(keys[:, order]).any(axis=0))
+        arcs = np.union1d(order[repeats], order[repeats + 1])
+        arcs = arcs[self.one_way[arcs]]
+
+        columns = arcs, self.tails[arcs], self.heads[arcs], data.T[arcs]
+        for link, tail, head, row in zip(*(column.tolist() for column in columns), strict=True):
+            datum = tuple(row)
             opposites = unpaired[head, tail, datum]
             if opposites:
                 self.one_way[opposites.pop()] = False

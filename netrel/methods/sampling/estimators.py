@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrel._core.base.guard import Guard, OverWork
+from netrel._core.base.guard import Guard, OverBudget, OverWork
 from netrel._core.sampling.crude import CrudeSampler
 from netrel._core.sampling.lazy import LazySampler
 from netrel._core.sampling.lazy_routes import LazyRoutes
@@ -25,6 +25,7 @@ from netrel.model.system import System
 _BLOCK = 512  # the states that the bit sampler draws at once
 PILOT = Batch(1 << 63, 0, 8 * _BLOCK)  # its number gives it a random stream of its own
 OFTEN = 0.02  # if more than this share of the samples fail, they need no importance sampling
+_PLAINLY_OFTEN = 0.2  # if this share of one block fails, the rest of the pilot is not needed
 _NO_WEIGHTS = np.zeros(0)
 
 # The sizes of the batches
@@ -105,16 +106,15 @@ def estimator_for(core: Core, seed: int, guard: Guard) -> Connectivity | Searche
     """
     plain = Connectivity(core, seed)
     with_perfect_nodes = with_nodes_as_links(core)
-    pilot_failures, _ = plain(PILOT, guard)
+    failing_share, least_work = _pilot(plain, guard)
     _, factor_fails = core.factor
-    if factor_fails + pilot_failures / PILOT.size < OFTEN:
+    if factor_fails + failing_share < OFTEN:
         return RareFailures(with_perfect_nodes, seed)
 
     # Where searches soon die out, they cost less than drawing every link, even 512 at a time.
     best: Connectivity | Searches = plain
-    least_work = guard.work
     for searched in (with_perfect_nodes, *_from_the_target(with_perfect_nodes)):
-        with suppress(OverWork):
+        with suppress(OverWork, OverBudget):
             trial_guard = Guard(guard.limit, least_work)
             task = Searches(searched, seed)
             task(PILOT, trial_guard)
@@ -123,6 +123,17 @@ def estimator_for(core: Core, seed: int, guard: Guard) -> Connectivity | Searche
                 batch_size = PILOT.size * _WORK_PER_BATCH // int(least_work + 1)
                 best = replace(task, batch_size=max(batch_size, PILOT.size))
     return best
+
+
+def _pilot(plain: Connectivity, guard: Guard) -> tuple[float, float]:
+    """Return the share of the plain samples that fail, and the work of a whole pilot batch."""
+    sampler = plain.core.sampler(guard)
+    for size in (_BLOCK, PILOT.size):
+        work_before = guard.work
+        failing_share = sampler.sample(size, plain.seed, PILOT.number) / size
+        if failing_share >= _PLAINLY_OFTEN:
+            break
+    return failing_share, (guard.work - work_before) * PILOT.size / size
 
 
 def _from_the_target(core: Core) -> list[Core]:
