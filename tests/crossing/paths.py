@@ -303,6 +303,14 @@ def truncation(forcing):
     forcing.watch(bounds.Bounder, "_run", lambda run, *_: run.dropped > 0)
 
 
+@path(("supply",), meshes.draw)
+def tilts_one_at_a_time(forcing):
+    """The bounds replay two sets of tilted weights, but both at once do not fit the memory."""
+    forcing.set(tightening, "_FIRST_THRESHOLD", COARSE_THRESHOLD)
+    forcing.set(circuit, "_WIDE_PAIR_BYTES", 1e12)
+    forcing.watch(circuit.Circuit, "lost", lambda lost, *_, **__: len(lost) == 2)
+
+
 @path((*OF_A_CRITERION, *OF_SUPPLY), meshes.draw)
 def bounds_that_overshoot_the_memory(forcing):
     """The second run of each set of bounds is too large, and a milder one takes its place."""

@@ -60,7 +60,7 @@ class Missing(NamedTuple):
         """
         below = np.where(from_works, self.rise, self.fall)
         above = np.where(from_works, self.fall, self.rise)
-        return below, above
+        return np.asarray(below), np.asarray(above)
 
 
 class Scores:
@@ -181,7 +181,7 @@ def _slow_variables(rates: Floats, one_by_one: Floats, chance: float) -> Indices
     Together they add about `chance` times a few of their largest rate to a bound, and each of the
     others adds its entry of `one_by_one`. A variable whose rate is zero has no score.
     """
-    candidates = np.flatnonzero(rates)
+    candidates = np.flatnonzero(rates).astype(np.int32)
     if not len(candidates):
         return candidates
     quickest_first = candidates[np.argsort(-rates[candidates], kind="stable")]
