@@ -18,6 +18,7 @@ cdef double TELLING_RATIO = 4
 # The forecasts for a directed network can be this many times too high, where its one-way links
 # happen to leave few paths.
 cdef double DIRECTED_MARGIN = 4
+cdef double BYTES_PER_DIRECTED_STATE = 110  # as BYTES_PER_STATE, but large tables have longer keys
 
 
 @cython.final
@@ -105,11 +106,11 @@ cdef class JoinPlan:
         taken to fall short of them by the same factor, or to exceed them by its square root.
         """
         cdef double density = self.density(join, states)
-        cdef double memory = interpolate(self._peak, density) * BYTES_PER_STATE
+        cdef double most_states = interpolate(self._peak, density)
         if self.problem.family != REACHABILITY or not self._forecasts[join].planar:
-            return memory
+            return most_states * BYTES_PER_STATE
         cdef double excess = states / interpolate(self._forecasts[join], density)
-        return memory * min(excess, sqrt(excess))
+        return most_states * min(excess, sqrt(excess)) * BYTES_PER_DIRECTED_STATE
 
     cdef double pairs_after(self, size_t step, double density) noexcept nogil:
         """Return the estimated pairs of all joins after `step`, at this density."""
