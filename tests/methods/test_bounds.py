@@ -340,6 +340,7 @@ def test_auto_takes_nine_digits_in_place_of_a_long_exact_run(name):
 
 def test_auto_does_not_look_at_the_clock(clock):
     networks = [grid(size, size, links=p) for size in (6, 9, 11) for p in (0.5, 0.99)]
+    networks.append(grid(14, 14, links=0.999))
     clock.tick = 0
     on_a_fast_machine = [nr.reliability(network) for network in networks]
     assert {result.method for result in on_a_fast_machine} == {"exact", "bounds"}

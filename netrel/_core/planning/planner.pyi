@@ -5,7 +5,7 @@ from netrel._core.planning.problem import Problem
 
 class Rivalry(Protocol):
     worth_asking_at: float
-    def least_work(self) -> float: ...
+    def least_work(self, work_to_beat: float) -> float: ...
 
 def make_plan(
     problem: Problem,

@@ -89,8 +89,8 @@ def make_plan(
     its random streams. If every tree is too wide, the plan is not `feasible`.
 
     `rivals` stands for other methods that may do the job. Once the search has taken the work
-    `rivals.worth_asking_at`, it calls `rivals.least_work()`, and takes no more than its usual share
-    of that.
+    `rivals.worth_asking_at`, it calls `rivals.least_work` with the cost of its best tree. It then
+    takes no more than its usual share of the work that this returns.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef PlanDraft draft = PlanDraft(problem)
@@ -242,10 +242,12 @@ cdef class TreeSearch:
 
     cdef int heed_rivals(self) except -1 nogil:
         """Limit the search by the work of the other methods, if it is time to ask for that."""
+        cdef double of_rivals
         if self.spent() >= self.ask_rivals_at:
             self.ask_rivals_at = INFINITY
             with gil:
-                self.most_work = min(self.most_work, PLANNING_SHARE * self.rivals.least_work())
+                of_rivals = self.rivals.least_work(self.least_cost())
+            self.most_work = min(self.most_work, PLANNING_SHARE * of_rivals)
         return 0
 
     cdef int run_round(self) except -1 nogil:
