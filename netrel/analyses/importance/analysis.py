@@ -12,7 +12,7 @@ import numpy as np
 from netrel._support import units
 from netrel._support.budget import Budget
 from netrel._support.files import InputFile
-from netrel._support.message_parts import Argument
+from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats
 from netrel._support.units import MemorySize, Time
 from netrel.analyses.question import Question
@@ -21,7 +21,7 @@ from netrel.analyses.results import (
     Result,
 )
 from netrel.analyses.table import Table
-from netrel.errors import InputError
+from netrel.errors import InputError, TooLargeError
 from netrel.methods import choice as methods
 from netrel.methods.answers import Answer, least_sure
 from netrel.methods.brackets import Bracket, relative
@@ -340,10 +340,18 @@ def _table_of_kind(
         or isinstance(resolved, Near)
         or first_pass.method == "sampling"
     )
-    if avoids_enumeration:
-        answer = solve(left_out & ~is_missing)
-    else:
-        answer = _add_nodes_one_by_one(first_pass, left_out, solve)
+    try:
+        if avoids_enumeration:
+            answer = solve(left_out & ~is_missing)
+        else:
+            answer = _add_nodes_one_by_one(first_pass, left_out, solve)
+    except TooLargeError as error:
+        kind, others = ("links", "nodes") if ids is system.links.ids else ("nodes", "links")
+        what = (
+            f"the importance of the {others} is known, but not that of the {kind} that never fail"
+        )
+        error.args = (Message(what, ". For those, ", *error.args),)
+        raise
     return tabulate(answer, ids, elements)
 
 

@@ -165,3 +165,12 @@ def test_a_refusal_quotes_the_memory_of_the_sweep():
     with pytest.raises(nr.TooLargeError, match=r"at width 11 it needs an estimated 1\.\d+ MB"):
         nr.reliability(network, method="exact", max_memory="1MB")
     assert nr.reliability(network, method="exact", max_memory="1.3MB").method == "exact"
+
+
+def test_a_refusal_of_the_perfect_nodes_says_that_the_links_are_known():
+    corners = nr.Terminals([(0, 0), (8, 8)])
+    network = network_of(nx.grid_2d_graph(9, 9))
+    found = nr.importance(network, corners, method="exact", max_memory="2MB")
+    assert found.links.column("birnbaum").min() > 0
+    with pytest.raises(nr.TooLargeError, match="links is known, but not that of the nodes"):
+        found.to_dict()
