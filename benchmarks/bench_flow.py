@@ -1,6 +1,7 @@
 """`flow_availability` against plain Python and NetworkX."""
 
 import itertools
+import json
 import random
 
 import networkx as nx
@@ -10,7 +11,7 @@ import pytest
 import netrel as nr
 from benchmarks import isolated
 from benchmarks.report import megabytes
-from benchmarks.support import best_time, links_of, result_and_time
+from benchmarks.support import CASES, best_time, links_of, result_and_time
 from netrel._reference import flows
 
 PIPE = nr.Component(failure_rate=0.1, repair_rate=10)
@@ -112,6 +113,43 @@ def test_meshed(name, graph, timed, report):
     assert sampled.availability == pytest.approx(exact.availability, abs=0.005)
     theirs = networkx_per_state(network) * 2 ** len(network.link_ids)
     report.gain("flow", f"{name}, exact", ours, theirs, "all states by NetworkX")
+
+
+def with_half_capacities(network):
+    """Return a network whose links may also run at half of their capacity."""
+    capacities = {link: network.link_attributes(link)["capacity"] for link in network.link_ids}
+    return network.replace(
+        links={link: {"derated": {full // 2: 0.02}} for link, full in capacities.items()}
+    )
+
+
+def recorded_multistate():
+    """Return the recorded network of nine arcs with three states each."""
+    case = json.loads((CASES / "depth.json").read_text())["multistate"]
+    links = []
+    for tail, head, chances in case["arcs"]:
+        failed, derated, full = sorted(chances, key=int)
+        attributes = {"capacity": int(full), "q": chances[failed]}
+        links.append((tail, head, attributes | {"derated": {int(derated): chances[derated]}}))
+    nodes = {case["source"]: {"source": True}, case["sink"]: {"demand": case["demand"]}}
+    return nr.Network(links, directed=True).replace(nodes=nodes)
+
+
+DERATED = {
+    "nine arcs": recorded_multistate,
+    "500 blocks": lambda: with_half_capacities(random_diagram().to_network()),
+    "4 × 5 grid": lambda: with_half_capacities(with_quantities(nx.grid_2d_graph(4, 5).edges, 2)),
+}
+
+
+@pytest.mark.parametrize("name", DERATED)
+def test_derated(name, timed, report):
+    network = DERATED[name]()
+    two_states = network.replace(links={link: {"derated": None} for link in network.link_ids})
+    derated, ours = timed(lambda: nr.flow_availability(network, method="exact"))
+    whole, base = result_and_time(lambda: nr.flow_availability(two_states, method="exact"), 3)
+    assert derated.unserved_demand > whole.unserved_demand
+    report.cost("flow", f"{name}, with derated states", ours, base, "two states")
 
 
 def test_sampling(timed, report):

@@ -62,7 +62,7 @@ simulate_supply    yes      warns    -
 segments           says     warns    -
 pairs              -        -        -
 hazard             warns    warns    -
-flow_availability  warns    warns    no
+flow_availability  warns    warns    yes
 adequacy           warns    yes      yes
 improve            warns    warns    -
 suggest            warns    warns    -
@@ -146,6 +146,7 @@ _HEADINGS = {
     "risks": "Shared risks",
     "switching": "Switching times",
     "temporary": "Temporary faults",
+    "derated_delivers": "`derated`, with `Delivers`",
     "units": "Times with units",
     "budgets": "Budgets",
     "tables": "Path or DataFrame",
@@ -171,6 +172,22 @@ TABLES = {
     "amounts": _parsed(_AMOUNTS),
     "criteria": _parsed(_CRITERIA),
     "conveniences": _parsed(_CONVENIENCES),
+}
+
+# Of the analyses that take the criterion `Delivers`, these honour `derated` with it.
+_WITH_DERATED = ("reliability", "availability", "importance", "improve", "suggest", "compile")
+
+
+def _derated_with_delivers(analysis):
+    """Return how an analysis treats the attribute `derated` under the criterion `Delivers`."""
+    if TABLES["criteria"][analysis]["Delivers"] != HONOURED:
+        return NO_BEARING
+    return HONOURED if analysis in _WITH_DERATED else REFUSED
+
+
+TABLES["deratings"] = {
+    analysis: {"derated_delivers": _derated_with_delivers(analysis)}
+    for analysis in TABLES["criteria"]
 }
 
 

@@ -220,16 +220,32 @@ def test_what_is_left_out_is_said_also_without_units(analysis):
     assert "temporary faults are not counted" in str(analysis(with_temporary_faults))
 
 
-@pytest.mark.parametrize(
-    ("feature", "verdict"), TABLES["amounts"]["flow_availability"].items(), ids=str
-)
-def test_the_criterion_delivers_treats_amounts_as_flow_availability_does(feature, verdict):
+@pytest.mark.parametrize("feature", ["reserve", "profile"])
+def test_the_criterion_delivers_warns_of_amounts_as_flow_availability_does(feature):
     variant = VARIANTS[feature]
-    expectation = pytest.raises(nr.InputError, match=variant.words)
-    if verdict == WARNED:
-        expectation = pytest.warns(nr.NetrelWarning, match=variant.words)
-    with expectation:
+    assert TABLES["amounts"]["flow_availability"][feature] == WARNED
+    with pytest.warns(nr.NetrelWarning, match=variant.words):
         nr.availability(study(**variant.changes), nr.Delivers(5))
+
+
+@pytest.mark.parametrize(
+    ("analysis", "verdict"),
+    [
+        (analysis, verdict)
+        for analysis, row in TABLES["deratings"].items()
+        for verdict in row.values()
+        if verdict != NO_BEARING
+    ],
+)
+def test_derated_states_with_the_criterion_delivers(analysis, verdict):
+    network = study(**VARIANTS["derated"].changes)
+    criterion = CRITERIA["Delivers"]
+    if verdict == REFUSED:
+        with pytest.raises(nr.InputError, match=r"attribute derated, which .* cannot honour"):
+            outcome(analysis, network, criterion=criterion)
+    else:
+        changed = outcome(analysis, network, criterion=criterion)
+        assert changed.figures != figures_for_criterion(analysis, "Delivers")
 
 
 @pytest.mark.parametrize("analysis", ["improve", "suggest"])

@@ -77,12 +77,14 @@ def matrix(diagram: Any, usable: float = math.inf) -> Matrix:
 def _of_block(block: Block, usable: float) -> Matrix:
     """Return the matrix of one block, which satisfies its demand first and passes on the rest."""
     component: Any = block.component
-    capacity = int(block.capacity or 0)
-    satisfied = min(capacity, int(block.demand))
-    passed = int(min(capacity - satisfied, usable))
+    derated: Any = block.derated or {}
+    chances = {block.capacity or 0: component.availability - sum(derated.values()), **derated}
     cells: Matrix = defaultdict(float)
     cells[0, 0] += component.unavailability
-    cells[passed, satisfied] += component.availability
+    for capacity, chance in chances.items():
+        satisfied = int(min(capacity, block.demand))
+        passed = int(min(capacity - satisfied, usable))
+        cells[passed, satisfied] += chance
     return cells
 
 

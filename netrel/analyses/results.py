@@ -338,7 +338,8 @@ class AvailabilityResult(Result):
     availability, unavailability
         The probability that the network works, and that it does not.
     frequency
-        The network's failures per unit of time.
+        The network's failures per unit of time. Like the mean periods, it is None for `Delivers` if
+        an element can run derated, since derated states have no rates.
     mean_up, mean_down
         The mean length of a period of working, and of an outage. At a time t they are the inverses
         of the intensities of failure and of repair at that time.

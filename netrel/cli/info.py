@@ -56,7 +56,8 @@ def _info(network: Network, arguments: Namespace) -> Printout:
     """Run ``netrel info``: describe the network, its missing data, and how it was read."""
     with ignoring_warnings(NeverWorksWarning):
         sure_network = _with_sure_devices(network)
-        system, criterion = prepare(sure_network, options.criterion(network, arguments))
+        asked = options.criterion(network, arguments)
+        system, criterion = prepare(sure_network, asked, allow_derated=True)
     settings = Settings(
         method="auto",
         rtol=None,

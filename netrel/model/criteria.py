@@ -251,15 +251,16 @@ class Delivers(Criterion):
     """The criterion that the network can satisfy a given demand, within its capacities.
 
     The amounts are the attributes ``capacity``, ``demand`` and ``supply``. Links without failure
-    data are perfect.
+    data are perfect. The attribute ``derated`` counts in `reliability`, `availability`,
+    `importance`, `compile`, `improve` and `suggest`, and the other analyses refuse it.
 
     Parameters
     ----------
     d
         The least demand that must be satisfied.
     resolution
-        Capacities, demands and supplies are rounded to the nearest multiple of this. Without it
-        they must be whole numbers.
+        Capacities, demands and supplies, derated or not, are rounded to the nearest multiple of
+        this. Without it they must be whole numbers.
 
     Examples
     --------
@@ -338,10 +339,11 @@ class Custom(Criterion):
                 raise InputError("Custom's function is not monotone: a repair made it false")
 
 
-def resolve(system: System, criterion: object) -> ResolvedCriterion:
+def resolve(system: System, criterion: object, *, allow_derated: bool = False) -> ResolvedCriterion:
     """Return a criterion in a network's indices, and warn if it can never be met.
 
-    None stands for ``AllTerminal()``.
+    None stands for ``AllTerminal()``. A criterion of flow is refused on a network with derated
+    states, unless the caller says with `allow_derated` that it honours them.
     """
     if criterion is None:
         criterion = AllTerminal()
@@ -352,21 +354,24 @@ def resolve(system: System, criterion: object) -> ResolvedCriterion:
         )
     system.require_sure_devices("an analysis of a criterion")
     resolved = criterion._resolve(system)
-    if isinstance(resolved, Flow):
-        resolved.require_two_states(system, "Delivers")
+    if isinstance(resolved, Flow) and not allow_derated:
+        resolved.require_two_states(system, "this analysis")
     warn_if_never_works(system, resolved)
     if isinstance(criterion, Supplied) and isinstance(resolved, Reach):
         point_out_reserves(system, resolved.sources)
     return resolved
 
 
-def prepare(network: object, criterion: object) -> tuple[System, ResolvedCriterion]:
+def prepare(
+    network: object, criterion: object, *, allow_derated: bool = False
+) -> tuple[System, ResolvedCriterion]:
     """Return the `System` that an analysis should work on, and the criterion in its indices.
 
-    For a criterion of flow, the links without failure data are made perfect.
+    For a criterion of flow, the links without failure data are made perfect. `allow_derated` is as
+    in `resolve`.
     """
     system = system_of(network)
-    resolved = resolve(system, criterion)
+    resolved = resolve(system, criterion, allow_derated=allow_derated)
     if isinstance(resolved, Flow):
         system = system.with_perfect_connectors()
     return system, resolved

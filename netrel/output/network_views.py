@@ -83,13 +83,14 @@ def of_availability(result: AvailabilityResult, rows: int | None) -> list[Sectio
     question = result._question
     fields = fields_of(result)
     if question.time_unit and result.t is None and not np.ndim(result.unavailability):
-        cycle = {name: fields[name] for name in _CYCLE}
+        cycle = {name: fields.get(name) for name in _CYCLE}
         ends = (result.interval, result.frequency_interval)
         lead = headline(question, cycle, ends, works=result.availability)
         return opening(question, lead, fields, quotes=" ".join(("availability", *_CYCLE)))
     if result.frequency_interval is not None and result.t is None:
         fields |= _mean_period_intervals(result.interval, result.frequency_interval)
-    elif result.method != "exact":  # Nothing says how far off these two are.
+    elif result.method != "exact" and result.frequency is not None:
+        # Nothing says how far off these two are.
         del fields["mean_up"], fields["mean_down"]
     return _over_time(question, fields, rows)
 

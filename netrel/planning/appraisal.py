@@ -232,7 +232,7 @@ def appraiser_for(
     adds_first_devices = not system.has_devices and len(links_of_new_devices) > 0
     same_old_segments = only_on_new_links and not adds_first_devices
     if same_old_segments and aim.figure in _RECORDED_FIGURES and _keeps_segments(offer, aim):
-        resolved = None if aim.customers else resolve(everything, aim.criterion)
+        resolved = None if aim.customers else resolve(everything, aim.criterion, allow_derated=True)
         if resolved is None or suits_frontier(resolved, everything):
             return _Recorded(offer, analyse, aim, data, resolved, budget)
     return Appraiser(offer, analyse)

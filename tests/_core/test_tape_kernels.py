@@ -79,6 +79,29 @@ def test_all_levels_are_indexed_by_the_elements_that_are_down():
     assert 0 < sum(expected) < len(expected)
 
 
+def test_all_levels_have_a_digit_for_each_chain():
+    works = some_set_is_up(random_sets(1))
+    chains = [[6, 0], [3], [5, 1, 2]]
+    elements = indices([element for chain in chains for element in chain])
+    levels = enumeration.all_levels(structure_of(works), elements, Guard(), indices([2, 1, 3]))
+    expected = []
+    for third, second, first in np.ndindex(4, 2, 3):
+        failed = {*chains[0][:first], *chains[1][:second], *chains[2][:third]}
+        expected.append(works([variable not in failed for variable in range(VARIABLES)]))
+    assert levels.tolist() == expected
+    assert 0 < sum(expected) < len(expected)
+
+
+def test_overridden_variables_are_still_in_every_product():
+    # Variables 1 and 2 matter only while 0 is up, and 7 only while 6 is.
+    works = some_set_is_up([[0, 1], [0, 2, 3], [4, 6, 7], [3, 5]])
+    structures = structure_of(works), structure_of(works)
+    overridden = indices([2, 0, 0, 0, 0, 0, 1, 0])
+    tape = enumeration.record(*structures, indices(range(VARIABLES)), Guard(), overridden)
+    up, down = unnormalised_weights(0)
+    assert replayed_totals(tape, up, down) == close(enumerated_totals(works, up, down))
+
+
 # The linear part
 
 

@@ -9,6 +9,7 @@ found. A value that is repeated in a list of choices is drawn more often.
 """
 
 import random
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -44,6 +45,13 @@ class FailureData(NamedTuple):
     @property
     def has_rates(self):
         return self.q is None
+
+    @property
+    def long_run_up(self):
+        """The probability of being up in the steady state."""
+        if self.has_rates:
+            return self.repair_rate / (self.failure_rate + self.repair_rate)
+        return 1 - self.q
 
 
 PERFECT = FailureData(q=0)
@@ -117,6 +125,15 @@ class RouteLimits(NamedTuple):
 NO_LIMITS = RouteLimits()
 
 
+class Derating(NamedTuple):
+    """The derated states of a link's capacity, or of a source's supply."""
+
+    is_link: bool
+    number: int  # of the link or the node
+    losses: tuple  # for each state: the amount that is lost, or all of it if that is less
+    shares: tuple  # for each state: its chance, given that the element has not failed
+
+
 @dataclass(frozen=True)
 class Case:
     """A network and a question about it. Its elements are numbered: links, nodes, and risks."""
@@ -134,6 +151,7 @@ class Case:
     shuffled: bool  # whether netrel gets the elements in another order
     momentary: float | None = None  # the longest interruption that counts as momentary
     limits: RouteLimits = NO_LIMITS
+    deratings: tuple = ()  # only `derated_network_of` states them
 
     @property
     def data(self):
@@ -152,6 +170,15 @@ class Case:
         return any(data.has_rates for data in self.data)
 
     @property
+    def is_derated(self):
+        """Whether some element with a derating is ever up."""
+        return any(self.element_of(derating).data != DEAD for derating in self.deratings)
+
+    @property
+    def total_demand(self):
+        return sum(node.demand for node in self.nodes)
+
+    @property
     def sticks(self):
         """Whether a device fails in a way that an analysis of the repairs alone must refuse."""
         unreliable = [device for device in self.devices if device.p < 1 and not device.absent]
@@ -166,6 +193,21 @@ class Case:
         changed = device._replace(**changes)
         devices = tuple(changed if other == device else other for other in self.devices)
         return replace(self, devices=devices)
+
+    def element_of(self, derating):
+        """Return the link or the node that a derating belongs to."""
+        return (self.links if derating.is_link else self.nodes)[derating.number]
+
+    def with_loss(self, derating, loss):
+        """Return the case in which the element of a derating has lost an amount for good."""
+        links = list(self.links)
+        nodes = list(self.nodes)
+        number = derating.number
+        if derating.is_link:
+            links[number] = links[number]._replace(capacity=max(links[number].capacity - loss, 0))
+        else:
+            nodes[number] = nodes[number]._replace(supply=max(nodes[number].supply - loss, 0))
+        return replace(self, links=tuple(links), nodes=tuple(nodes))
 
     def with_data(self, element, data):
         """Return the case with other failure data for one element."""
@@ -239,7 +281,18 @@ def draw(seed):
     if rng.random() < 0.15:
         hops, length = rng.choice([(1, None), (2, None), (None, 3), (None, 5), (2, 4)])
         case = replace(case, criterion="Within", limits=RouteLimits(hops, length))
+    if rng.random() < 0.3:
+        case = replace(case, deratings=_draw_deratings(rng, case))
     return case
+
+
+def _draw_deratings(rng, case):
+    """Draw the deratings of the first source, and of up to two links."""
+    links = rng.sample(range(len(case.links)), min(rng.randint(0, 2), len(case.links)))
+    places = [(False, case.sources[0]), *((True, link) for link in links)]
+    # The shares of the last choice add up to one, so that the full amount never occurs.
+    states = [((1,), (0.25,)), ((2,), (1e-3,)), ((1, 3), (0.1, 0.01)), ((2, 1), (0.5, 0.5))]
+    return tuple(Derating(*place, *rng.choice(states)) for place in places)
 
 
 def _draw_ends(rng, node_count):
@@ -384,6 +437,7 @@ def features(case):
         "rates": case.timed,
         "units": case.units,
         "shuffled": case.shuffled,
+        "derated": case.is_derated,
     }
     return flags | {name: name == case.criterion for name in CRITERIA}
 
@@ -444,6 +498,24 @@ def network_of(case):
     ]
     devices = [device_of(case, device) for device in case.devices]
     return nr.Network(graph, devices=ordered(devices), risks=ordered(risks))
+
+
+def derated_network_of(case):
+    """Return the network of a case, with its deratings as the attribute ``derated``."""
+    links = {}
+    nodes = {}
+    for derating in case.deratings:
+        number = derating.number
+        element = case.element_of(derating)
+        full = element.capacity if derating.is_link else element.supply
+        chances = defaultdict(float)
+        for loss, share in zip(derating.losses, derating.shares, strict=True):
+            chances[max(full - loss, 0)] += share * element.data.long_run_up
+        if derating.is_link:
+            links[f"L{number}"] = {"derated": dict(chances)}
+        else:
+            nodes[f"n{number}"] = {"derated": dict(chances)}
+    return network_of(case).replace(links=links, nodes=nodes)
 
 
 def named(nodes):

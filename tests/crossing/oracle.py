@@ -269,3 +269,39 @@ def _share_under_repair(data):
     if data.has_rates:
         return data.failure_rate / data.repair_rate
     return data.q if data.varies else 0  # an element that is never up has no faults
+
+
+class DeratedOracle:
+    """The exact figures of flow for a case with its deratings.
+
+    It is a mixture of plain cases: one for each way in which the derated elements can be, given
+    that they have not failed.
+    """
+
+    def __init__(self, case):
+        mixture = [(1, case)]
+        for derating in case.deratings:
+            losses = (0, *derating.losses)
+            shares = (1 - sum(derating.shares), *derating.shares)
+            mixture = [
+                (chance * share, plain.with_loss(derating, loss))
+                for chance, plain in mixture
+                for loss, share in zip(losses, shares, strict=True)
+            ]
+        self.mixture = [(chance, Oracle(plain)) for chance, plain in mixture]
+        self.flows = [oracle.flow(oracle.states) for _, oracle in self.mixture]
+
+    def chance_below(self, level, down=None):
+        """Return the probability that less than `level` is satisfied. `down` is as in `chances`."""
+        return sum(
+            chance * oracle.chances(down) @ (flows < level)
+            for (chance, oracle), flows in zip(self.mixture, self.flows, strict=True)
+        )
+
+    def importances(self, level):
+        """Return each element's probability of being critical for a level of demand."""
+
+        def in_plain_case(oracle):
+            return oracle.birnbaum(lambda states: oracle.flow(states) >= level)
+
+        return sum(chance * in_plain_case(oracle) for chance, oracle in self.mixture)

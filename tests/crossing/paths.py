@@ -449,7 +449,13 @@ def flows_by_enumeration(forcing):
     forcing.watch(exact_flows, "_enumerate", lambda _, system, *rest: not system.coupled)
 
 
-@path(("flow",), can_combine=True)
+@path(("derated_flow", "derated_delivery"))
+def derated_flows_by_enumeration(forcing):
+    """As in `flows_by_enumeration`, where some elements have more than two states."""
+    flows_by_enumeration(forcing)
+
+
+@path(("flow", "derated_flow"), can_combine=True)
 def too_many_risks_to_condition_on(forcing):
     """The states are enumerated together with the risks. Devices must not be what led to that."""
     forcing.set(conditioning, "_MOST_RISKS", 0)

@@ -58,21 +58,29 @@ cdef class Aggregation:
             self.find_states(&module)
         return self.add(module)
 
-    def listed(self, i32 first, i32 second, const u32[::1] targets, size_t count):
+    def listed(
+        self, i32 first, i32 second, const u32[::1] targets, size_t count,
+        const i32[:, ::1] amounts=None
+    ):
         """Add a module of `count` states whose rule is given as a table, and return its number.
 
         `targets` holds the state for each pair, with a row for each state of the first part.
+        `amounts` has Φ and Ψ of each state, as two rows. Only with them can the module be joined in
+        series or in parallel.
         """
         cdef FlowModule module = blank_module(LISTED, first, second)
         module.count = count
+        if amounts is not None:
+            allocate_states(&module, self.guard)
+            memcpy(module.feeds, &amounts[0, 0], 2 * count * sizeof(i32))
         module.targets = <u32*>self.guard.resize(NULL, targets.shape[0] * sizeof(u32))
         memcpy(module.targets, &targets[0], targets.shape[0] * sizeof(u32))
         return self.add(module)
 
     def states(self, i32 number):
-        """Return Φ and Ψ of each state of a module that is not listed, as two rows.
+        """Return Φ and Ψ of each state of a module, as two rows.
 
-        A `number` of -1 stands for the last module.
+        A listed module must have been given them. A `number` of -1 stands for the last module.
         """
         cdef FlowModule* module = &self.modules.back() if number < 0 else &self.modules[number]
         return array_of(module.feeds, 2 * module.count * sizeof(i32), np.int32).reshape(2, -1)

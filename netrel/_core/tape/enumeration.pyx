@@ -10,7 +10,7 @@ from libcpp.vector cimport vector
 
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.keyset cimport KeySet
-from netrel._core.base.types cimport bit, i32, i64, lowest_bit, u32, u64
+from netrel._core.base.types cimport i32, i64, u32, u64
 from netrel._core.structures.structure cimport Structure, set_element
 from netrel._core.tape.tape cimport ONE, Tape, Term, weight_value
 
@@ -24,36 +24,75 @@ cdef enum:  # the first two nodes of a diagram, where every path ends
 cdef i64 CHANGES_PER_TEST = 8
 
 
-def record(Structure high, Structure low, const i32[::1] elements, Guard guard):
+cdef struct Chain:  # one digit of the Gray code of `all_levels`
+    i32 first  # the place of its first element
+    i32 length  # the number of its elements
+    i32 digit  # how many of them are down
+    i32 step  # 1 while the digit rises, and -1 while it falls
+    i64 stride  # what one step adds to the index of the state
+
+
+def record(
+    Structure high, Structure low, const i32[::1] elements, Guard guard,
+    const i32[::1] overridden=None
+):
     """Return a tape of a monotone structure, with a variable for each of `elements`.
 
     `high` and `low` are two equal structures, in which `elements` are up and the other elements are
     as they should stay. The tape may take as much memory again as the guard allows.
+
+    `overridden` may say for each element how many of those directly after it do not matter while it
+    is down. Their states are then not searched.
     """
-    cdef DecisionDiagram diagram = DecisionDiagram(high, low, elements, guard)
+    if overridden is None:
+        overridden = np.zeros(elements.shape[0], np.int32)
+    cdef DecisionDiagram diagram = DecisionDiagram(high, low, elements, overridden, guard)
     cdef Tape tape = Tape(<int>elements.shape[0], Guard(guard.limit))
     with nogil:
         diagram.write(diagram.build(), tape)
     return tape
 
 
-def all_levels(Structure structure, const i32[::1] elements, Guard guard):
+def all_levels(
+    Structure structure, const i32[::1] elements, Guard guard, const i32[::1] chain_lengths=None
+):
     """Return the structure's level in every state of `elements`, which must start out up.
 
-    Bit k of an index into the result says that elements[k] is down. The states are visited in Gray
-    code order, so that one element changes at a time.
+    The elements form consecutive *chains* of the given lengths, by default of one each. A chain of
+    n elements has n + 1 states: in state d, its first d elements are down. An index into the result
+    has a digit for the state of each chain, and the first chain has the lowest digit. The states
+    are visited in the order of a reflected Gray code, so that one element changes at a time.
     """
-    result = np.empty(bit(elements.shape[0]), np.int64)
+    if chain_lengths is None:
+        chain_lengths = np.ones(elements.shape[0], np.int32)
+    cdef vector[Chain] chains
+    cdef i64 state_count = 1
+    cdef i32 first = 0
+    cdef i32 length
+    for length in chain_lengths:
+        chains.push_back(Chain(first=first, length=length, digit=0, step=1, stride=state_count))
+        first += length
+        state_count *= length + 1
+
+    result = np.empty(state_count, np.int64)
     cdef i64[::1] levels = result
-    cdef u64 state = 0
-    cdef u64 step
-    cdef int place
+    cdef i64 state = 0
+    cdef i64 _visit
+    cdef Chain* chain
     with nogil:
         levels[0] = structure.level()
-        for step in range(1, bit(elements.shape[0])):
-            place = lowest_bit(step)
-            state ^= bit(place)
-            set_element(structure, elements[place], not state & bit(place))
+        for _visit in range(1, state_count):
+            # The lowest digit that can go on does so, and those below it turn round.
+            chain = chains.data()
+            while not 0 <= chain.digit + chain.step <= chain.length:
+                chain.step = -chain.step
+                chain += 1
+            if chain.step > 0:
+                set_element(structure, elements[chain.first + chain.digit], False)
+            else:
+                set_element(structure, elements[chain.first + chain.digit - 1], True)
+            chain.digit += chain.step
+            state += chain.step * chain.stride
             levels[state] = structure.level()
             tick(guard, <i64>structure.effort // CHANGES_PER_TEST)
     return result
@@ -69,17 +108,22 @@ cdef class DecisionDiagram:
     cdef Structure high  # the undecided elements are up in this one
     cdef Structure low  # and the undecided elements are down in this one
     cdef vector[i32] elements  # per level: the element that it decides
+    cdef vector[i32] overridden  # per level: how many next ones do not matter if it decides "down"
     cdef Guard guard
     cdef KeySet nodes  # numbers the nodes by their keys (level, up child << 32 | down child)
     # Per end node, FAILING or WORKING, and then per level: the node of that level from which every
     # path leads to that end node.
     cdef vector[i64] constant_nodes[2]
 
-    def __init__(self, Structure high, Structure low, const i32[::1] elements, Guard guard):
+    def __init__(
+        self, Structure high, Structure low, const i32[::1] elements, const i32[::1] overridden,
+        Guard guard
+    ):
         self.high = high
         self.low = low
         self.guard = guard
         self.elements = list(elements)
+        self.overridden = list(overridden)
         self.nodes = KeySet(guard, words=2)
 
     cdef i64 build(self) except -1 nogil:
@@ -113,6 +157,7 @@ cdef class DecisionDiagram:
         """
         cdef i32 element = self.elements[level]
         cdef i64 up, down
+        cdef int skipped
         if level + 1 == <int>self.elements.size():
             return self.node(level, WORKING, FAILING)
         tick(self.guard, <i64>self.high.effort)
@@ -124,7 +169,9 @@ cdef class DecisionDiagram:
         set_element(self.low, element, False)
         set_element(self.high, element, False)
         if self.high.works():
-            down = self.decide(level + 1)
+            down = self.decide(level + self.overridden[level] + 1)
+            for skipped in range(level + self.overridden[level], level, -1):
+                down = self.node(skipped, down, down)
         else:
             down = self.constant_nodes[FAILING][level + 1]
         set_element(self.high, element, True)

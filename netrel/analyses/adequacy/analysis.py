@@ -32,7 +32,6 @@ from netrel.methods.flow.losses import (
 )
 from netrel.methods.flow.one_load import by_one_law
 from netrel.methods.flow.sampling.estimator import by_samples
-from netrel.methods.flow.stages import can_be_staged
 from netrel.methods.flow.states import by_all_states, never_short
 from netrel.methods.refusals import BeyondExactError
 from netrel.methods.settings import Settings
@@ -197,13 +196,6 @@ def _why_not_exact(system: System, arcs: FlowArcs) -> str:
     unit = common_unit(capacities) or 0
     if unit < _FINEST_UNIT * arcs.peak:
         cause += ", and the first two need rounder capacities"
-    if (arcs.derated >= 0).any() and can_be_staged(system, arcs):
-        cause += ". Each derated state counts as a further element"
-    elif (arcs.derated >= 0).any():
-        cause += (
-            ". Behind a mesh, derated states are exact only for the links' capacities and the "
-            "nodes' supplies, and without devices or risks"
-        )
     return cause
 
 

@@ -11,16 +11,19 @@ from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
 from netrel._support.units import MemorySize, Time, Times
 from netrel.analyses.question import Question
+from netrel.analyses.reliability.analysis import find_brackets
 from netrel.analyses.results import AvailabilityResult, figure, mean_period
 from netrel.methods.answers import Answer, sampled_answer
+from netrel.methods.brackets import Bracket
 from netrel.methods.choice import Instance, answer, sensitivity_job
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.repairable import Outlook, outlooks
 from netrel.methods.estimation.loop import Ending
+from netrel.methods.flow.variables import NO_RATES
 from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
-from netrel.model.arrays.resolved import Function, ResolvedCriterion
+from netrel.model.arrays.resolved import Flow, Function, ResolvedCriterion
 from netrel.model.arrays.series import Series
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.criteria import Criterion, prepare
@@ -108,7 +111,7 @@ def availability(
     mean_down       0.5
     method          exact
     """
-    system, resolved = prepare(network, criterion)
+    system, resolved = prepare(network, criterion, allow_derated=True)
     settings = Settings(
         method=method,
         rtol=rtol,
@@ -123,8 +126,41 @@ def availability(
     )
     times = None if t is None else units.times_in(Argument("t"), t, system.time_unit, infinite=True)
     cycles_at = partial(_weights.cycles, system, "availability")
+    question = Question.of_criterion(system, criterion)
+    if isinstance(resolved, Flow) and resolved.derated:
+        brackets = find_brackets(system, resolved, partial(_weights_at, system), times, settings)
+        return _result_without_frequency(brackets, times, question)
     at_each_time = outlooks_of(system, resolved, cycles_at, times, settings)
-    return _result_of(at_each_time, times, Question.of_criterion(system, criterion))
+    return _result_of(at_each_time, times, question)
+
+
+def _weights_at(system: System, times: Floats | None) -> Weights:
+    """Return the chances of repairable elements at some times, or for None in the steady state."""
+    cycles = _weights.cycles(system, "availability", times)
+    return Weights(cycles.up, cycles.down)
+
+
+def _result_without_frequency(
+    brackets: Answer[Any], times: Floats | None, question: Question
+) -> AvailabilityResult:
+    """Return the result for a network with derated states, which have no rates."""
+    rows = np.asarray(brackets.figures).reshape(-1, len(Bracket._fields))
+    works, fails, fails_low, fails_high, works_low, works_high, _ = rows.T
+    shaped = partial(figure, shape=() if times is None else times.shape)
+    return AvailabilityResult(
+        availability=shaped(works),
+        unavailability=shaped(fails),
+        frequency=None,
+        mean_up=None,
+        mean_down=None,
+        method=brackets.method,
+        interval=(shaped(fails_low), shaped(fails_high)),
+        t=None if times is None else shaped(times),
+        converged=brackets.converged,
+        availability_interval=(shaped(works_low), shaped(works_high)),
+        samples=brackets.samples,
+        _question=question.remarking("frequency", f"not known, since {NO_RATES}"),
+    )
 
 
 def _result_of(

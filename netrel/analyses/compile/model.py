@@ -125,7 +125,7 @@ class CompiledModel(Evaluable):
         max_time: Time | None = None,
     ) -> None:
         self._arguments = network, criterion, max_memory
-        system, self._resolved = prepare(network, criterion)
+        system, self._resolved = prepare(network, criterion, allow_derated=True)
         self._system = system
         self._budget = Budget(max_memory)
         self._recording_budget = Budget(max_memory, max_time)

@@ -184,7 +184,8 @@ def _joint_law(
     system.require_plain("the feeding capacity")
     budget = budget.renewed()
     with budget.limiting("the feeding capacity", "or give a coarser resolution"):
-        module = Layout(system, resolved, perfect, np.zeros_like(perfect), outlet).whole()
+        layout = Layout(system, resolved, perfect, np.zeros_like(perfect), outlet)
+        module = layout.whole()
         if module is None:
             raise InputError(
                 "the feeding capacity needs a network that is series-parallel up to its outlet"
@@ -193,7 +194,8 @@ def _joint_law(
             raise InputError(
                 "the feeding capacity has no limit: give a capacity on each way through"
             )
-        solved = exact.aggregate(module, module.serves + module.feeds, module.feeds, budget)
+        inflow = module.serves + module.feeds
+        solved = exact.aggregate(module, layout.stages, inflow, module.feeds, budget)
         chances = state_probabilities(solved, cycles, cycles.failures[0], budget).law()[0]
     feeds, serves = solved.aggregation.states(-1)
     return feeds, serves, chances / chances.sum()

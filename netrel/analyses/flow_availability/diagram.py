@@ -1,8 +1,8 @@
 """Block diagrams: blocks in series and in parallel, and their conversion to a network."""
 
 import itertools
-from collections.abc import Hashable, Iterator
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from netrel._support import checks
@@ -34,6 +34,8 @@ class Diagram:
                     "as independent. If it is one component, describe the system as a Network"
                 )
             attributes = {"id": block.name, "capacity": block.capacity, "demand": block.demand}
+            if block.derated is not None:
+                attributes["derated"] = block.derated
             links.append((tail, head, attributes))
             components[block.name] = block.component
         return Network(EdgeList({INLET: {"source": True}}, links), components, directed=True)
@@ -75,6 +77,8 @@ class Block(Diagram):
         The most that can enter it; unlimited by default.
     demand
         The amount that it needs for itself; nothing by default.
+    derated
+        The chance of each lower capacity, such as ``{1: 0.05}``, beside the chance to be down.
 
     Examples
     --------
@@ -88,6 +92,7 @@ class Block(Diagram):
     _: KW_ONLY
     capacity: float | None = None
     demand: float = 0
+    derated: Mapping[float, float] | str | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if self.name is None or not isinstance(self.name, Hashable):

@@ -31,7 +31,7 @@ from netrel.methods.engine.formulation import Assumptions, free_nodes, suits_fro
 from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
-from netrel.model.arrays.resolved import Function, Near, ResolvedCriterion
+from netrel.model.arrays.resolved import Flow, Function, Near, ResolvedCriterion
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.criteria import Criterion, prepare
 from netrel.model.ids import Ids
@@ -218,7 +218,7 @@ def importance(
     >>> round(result.links["a", "b"].birnbaum, 6)
     0.99
     """
-    system, resolved = prepare(network, criterion)
+    system, resolved = prepare(network, criterion, allow_derated=True)
     settings = Settings(
         method=method,
         rtol=rtol,
@@ -235,8 +235,9 @@ def importance(
     frequencies = None  # of each element's own failures
     if t is None:
         weights = _weights.steady(system, "importance")
-        with suppress(InputError):  # Only the shares of the frequency need rates.
-            frequencies = _weights.cycles(system, "importance").failures[0]
+        if not (isinstance(resolved, Flow) and resolved.derated):  # Derated states have no rates.
+            with suppress(InputError):  # Only the shares of the frequency need rates.
+                frequencies = _weights.cycles(system, "importance").failures[0]
     else:
         time = units.time_in(Argument("t"), t, system.time_unit, infinite=True)
         weights = _weights.survival(system, "importance", np.array([time]))

@@ -1,5 +1,6 @@
 """The probability that a network works."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -127,7 +128,7 @@ def reliability(
         if quick_result is not None:
             return quick_result
 
-    system, resolved = prepare(network, criterion)
+    system, resolved = prepare(network, criterion, allow_derated=True)
     settings = Settings(
         method=method,
         rtol=rtol,
@@ -141,7 +142,8 @@ def reliability(
         in_python=isinstance(resolved, Function),
     )
     times = None if t is None else units.times_in(Argument("t"), t, system.time_unit, infinite=True)
-    brackets = _find_brackets(system, resolved, times, settings)
+    weights_at = partial(_weights.at_times, system, "reliability")
+    brackets = find_brackets(system, resolved, weights_at, times, settings)
     return _result_of(brackets, times, _question_of(system, criterion))
 
 
@@ -172,15 +174,19 @@ def _question_of(system: System, criterion: Criterion | None) -> Question:
     return Question(inputs=inputs) if inputs else _EMPTY_QUESTION
 
 
-def _find_brackets(
-    system: System, resolved: ResolvedCriterion, times: Floats | None, settings: Settings
+def find_brackets(
+    system: System,
+    resolved: ResolvedCriterion,
+    weights_at: Callable[[Floats | None], Weights],
+    times: Floats | None,
+    settings: Settings,
 ) -> Answer[Any]:
     """Return the probabilities and their intervals at each time, by the method of `settings`.
 
-    Each time gets a `Bracket`, or a row of an array with the same fields.
+    Each time gets a `Bracket`, or a row of an array with the same fields. `weights_at` returns
+    the elements' weights at some of the `times`, or for None in the steady state.
     """
     with settings.budget.with_grace().limiting("the weights at so many times"):
-        weights_at = partial(_weights.at_times, system, "reliability")
         flat_times = None if times is None else times.ravel()
         weights = Series(system, weights_at, flat_times, settings.budget)
         instance = Instance.of(system, resolved, Assumptions.of(weights.largest))

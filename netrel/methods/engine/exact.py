@@ -26,11 +26,13 @@ from netrel.errors import TooLargeError
 from netrel.methods.engine.circuit import Circuit, Differentiable, normalised
 from netrel.methods.engine.formulation import Assumptions, Formulation, formulate, suits_frontier
 from netrel.methods.flow.exact import solve
+from netrel.methods.flow.staged_circuit import StagedCircuit
 from netrel.methods.refusals import BeyondExactError, TooSlowError
 from netrel.methods.routes.exact import union_of_paths
 from netrel.model.arrays.corridor import Corridor
 from netrel.model.arrays.resolved import Flow, Function, Near, ResolvedCriterion
 from netrel.model.arrays.series import Series
+from netrel.model.arrays.stages import Stages
 from netrel.model.arrays.structure import make_structure
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System
@@ -83,6 +85,7 @@ class Solver(ABC):
     elements: Indices  # the element of each variable
     budget: Budget
     runs: float = 1  # what the whole job costs, in single evaluations
+    stages: Stages | None = None  # of derated states, which count among `elements`
 
     @abstractmethod
     def _tape(self, *, gaps: bool) -> Tape:
@@ -90,7 +93,8 @@ class Solver(ABC):
 
     def _extent(self) -> str:
         """Return the phrase by which a refusal describes the size of the problem."""
-        return f"with {len(self.elements)} failing elements"
+        counted = "failing elements and derated states" if self.stages else "failing elements"
+        return f"with {len(self.elements)} {counted}"
 
     def record(self, *, gaps: bool = False) -> Circuit:
         """Return a circuit that answers the question for any weights.
@@ -99,7 +103,10 @@ class Solver(ABC):
         That suits a job of few replays.
         """
         with self.explained():
-            return Circuit(self._tape(gaps=gaps), self.elements)
+            tape = self._tape(gaps=gaps)
+        if self.stages:
+            return StagedCircuit(tape, self.elements, self.stages)
+        return Circuit(tape, self.elements)
 
     def differentiable(self, *, gaps: bool = False) -> Differentiable:
         """Return what gives the importance of every element. `gaps` is as in `record`."""
@@ -294,6 +301,8 @@ class FrontierSolver(Solver):
 class Enumerator(Solver):
     """The solver that enumerates the failing elements' states, and so serves any criterion."""
 
+    _overridden: Indices | None = None  # as `enumeration.record` takes it
+
     def __init__(
         self,
         system: System,
@@ -301,18 +310,26 @@ class Enumerator(Solver):
         assumptions: Assumptions,
         budget: Budget,
     ) -> None:
-        self.elements = np.flatnonzero(assumptions.varies).astype(np.int32)
+        stages = self.stages = Stages(system, resolved)
         self.budget = budget
         self._system = system
-        self._resolved = resolved
-        self._best_state = ~assumptions.always_down
+        self._resolved = stages.criterion
+        self._best_state = np.append(~assumptions.always_down, np.ones(len(stages), bool))
+        chains = stages.chains(assumptions.always_up, assumptions.always_down)
         limit = MAX_ENUMERATED_CUSTOM if isinstance(resolved, Function) else MAX_ENUMERATED
-        if len(self.elements) > limit:
-            raise BeyondExactError.because(
+        if sum(math.log2(len(chain) + 1) for chain in chains) > limit:
+            reason = (
                 f"enumeration is limited to {limit} failing elements with this criterion, and "
-                f"there are {len(self.elements)}",
-                offered=["sampling"],
+                f"there are {len(chains)}"
             )
+            if stages:
+                reason += ", of which the derated ones count for more"
+            raise BeyondExactError.because(reason, offered=["sampling"])
+
+        # The worst member of a chain is decided first, since it overrides the milder ones.
+        self.elements = np.array([member for chain in chains for member in chain[::-1]], np.int32)
+        milder = [place for chain in chains for place in reversed(range(len(chain)))]
+        self._overridden = np.array(milder, np.int32)
 
     def _tape(self, *, gaps: bool) -> Tape:
         # The kernel needs two structure functions, which start with all up that can be.
@@ -320,7 +337,8 @@ class Enumerator(Solver):
         low = make_structure(self._system, self._resolved, erratic=True)
         for structure in (high, low):
             structure.test(self._best_state[None])
-        return enumeration.record(high, low, self.elements, self.budget.guard(0.5))
+        guard = self.budget.guard(0.5)
+        return enumeration.record(high, low, self.elements, guard, self._overridden)
 
 
 class RouteSolver(Enumerator):
@@ -363,6 +381,7 @@ class FlowSolver(Solver):
             system, resolved, assumptions.always_up, assumptions.always_down, budget
         )
         self.elements = self._solved.elements
+        self.stages = self._solved.stages
 
     def _tape(self, *, gaps: bool) -> Tape:
         aggregation = self._solved.aggregation

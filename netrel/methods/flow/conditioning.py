@@ -3,6 +3,7 @@
 Once it is known which risks are down, the rest is a plain network of independent elements.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -88,10 +89,28 @@ class ConditionedLaw(Law):
 
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
         """Return the importances, with a row for each element and a column per wanted level."""
-        of_others = np.zeros((self.laws[0].cycles.up.shape[1], len(wanted)))
-        for law, chance in zip(self.laws, self.factors.prod(axis=1), strict=True):
-            of_others += chance * law.importance(wanted, budget)
-            vars(law).pop("solved", None)  # so that one set of tables is held at a time
-        padded = np.pad(self.risk_importances, ((0, 0), (0, 1)))  # nothing matters above the top
-        of_risks = padded[:, np.minimum(wanted, padded.shape[1] - 1)]
+        of_others = self._mean_over_states(lambda law: law.importance(wanted, budget))
+        return np.vstack([of_others, self._importances_of_risks_at(wanted)])
+
+    def gains_if_whole(self, wanted: Integers, budget: Budget) -> Floats:
+        """Return by how much each wanted level would be likelier if an element were always whole.
+
+        Such an element neither fails nor runs derated. The shape is that of `importance`.
+        """
+        of_others = self._mean_over_states(lambda law: law.gains_if_whole(wanted, budget))
+        chances_to_be_down = self.factors[-1]  # all risks are down in the last state
+        of_risks = chances_to_be_down[:, None] * self._importances_of_risks_at(wanted)
         return np.vstack([of_others, of_risks])
+
+    def _mean_over_states(self, figures_of: Callable[[ExactLaw], Floats]) -> Floats:
+        """Return the mean of some figures of the plain network, over the states of the risks."""
+        mean = np.zeros(1)
+        for law, chance in zip(self.laws, self.factors.prod(axis=1), strict=True):
+            mean = mean + chance * figures_of(law)
+            vars(law).pop("solved", None)  # so that one set of tables is held at a time
+        return mean
+
+    def _importances_of_risks_at(self, wanted: Integers) -> Floats:
+        """Return each risk's importance for each of the wanted levels."""
+        padded = np.pad(self.risk_importances, ((0, 0), (0, 1)))  # nothing matters above the top
+        return padded[:, np.minimum(wanted, padded.shape[1] - 1)]

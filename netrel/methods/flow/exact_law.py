@@ -7,13 +7,15 @@ import numpy as np
 from netrel._support.budget import Budget
 from netrel.methods.flow import exact
 from netrel.methods.flow.conditioning import ConditionedLaw, suits_conditioning
-from netrel.methods.flow.laws import ExactLaw, Law
+from netrel.methods.flow.laws import ExactLaw
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System
 
 
-def exact_law(system: System, resolved: Flow, cycles: Cycles, budget: Budget) -> Law:
+def exact_law(
+    system: System, resolved: Flow, cycles: Cycles, budget: Budget
+) -> ExactLaw | ConditionedLaw:
     """Return the exact distribution of the satisfied demand, by conditioning where that suits."""
     perfect = ~system.has_data
     if suits_conditioning(system):

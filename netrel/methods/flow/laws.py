@@ -16,7 +16,7 @@ from netrel._support.budget import Budget
 from netrel._support.typing import Floats, Integers
 from netrel.methods.engine.identities import require_all_states
 from netrel.methods.flow.exact import Solved, limiting
-from netrel.model.arrays.weights import Cycles
+from netrel.model.arrays.weights import Cycles, Weights
 
 
 class LevelFigures(NamedTuple):
@@ -97,7 +97,9 @@ def state_probabilities(
     It also gives each probability's slope, if the elements' chances to be down grow at the rates
     `flux`.
     """
-    columns = cycles.up[0], -flux, cycles.down[0], flux
+    up, down = solved.stages.added_to_weights(Weights(cycles.up, cycles.down))
+    flux = np.pad(flux, (0, len(solved.stages)))
+    columns = up[0], -flux, down[0], flux
     weights = np.column_stack([column[solved.elements] for column in columns])
     return StateProbabilities(solved.aggregation, weights, Guard(budget.memory))
 
@@ -114,6 +116,7 @@ class ExactLaw(Law):
         self.budget = budget
         self.solved = solve(budget)
         self.method = self.solved.method
+        self.stages = self.solved.stages
         with limiting(budget):
             chance, falls = self._chances_and_crossings(cycles.failures[0])
             if np.array_equal(cycles.failures, cycles.repairs):  # the steady state
@@ -139,8 +142,8 @@ class ExactLaw(Law):
         """
         by_state = state_probabilities(self.solved, self.cycles, flux, self.budget).law()
         total = by_state[0].sum()
-        variables = self.solved.elements
-        require_all_states(total, self.cycles.up[0, variables], self.cycles.down[0, variables])
+        up, down, _, _ = self.stages.added_to_cycles(self.cycles)
+        require_all_states(total, up[0, self.solved.elements], down[0, self.solved.elements])
         by_level = [np.bincount(self.solved.serves, row, self.top + 1) for row in by_state / total]
         chance, slope = np.array(by_level, float)
         # The slopes add up to zero, so either side serves. The less likely side is more precise.
@@ -148,7 +151,18 @@ class ExactLaw(Law):
         return chance, np.maximum(crossings, 0)
 
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
-        """Return the importances, with a row for each element and a column per wanted level.
+        """Return the importances, with a row for each element and a column per wanted level."""
+        return self._importance_with_stages(wanted, budget)[: self.stages.first]
+
+    def gains_if_whole(self, wanted: Integers, budget: Budget) -> Floats:
+        """Return by how much each wanted level would be likelier if an element were always whole.
+
+        Such an element neither fails nor runs derated. The shape is that of `importance`.
+        """
+        return self.stages.gains_if_whole(self.cycles, self._importance_with_stages(wanted, budget))
+
+    def _importance_with_stages(self, wanted: Integers, budget: Budget) -> Floats:
+        """Return the importances of the elements, followed by those of the stages.
 
         One backward pass can serve several levels. Levels with no state between them have the same
         importances, which are found once.
@@ -158,7 +172,7 @@ class ExactLaw(Law):
         shortfall_is_rare = below(self.levels.chance) <= 0.5
         occurring = np.unique(solved.serves)
         places, column_of = np.unique(np.searchsorted(occurring, wanted), return_inverse=True)
-        result = np.zeros((self.cycles.up.shape[1], len(places)))
+        result = np.zeros((self.stages.first + len(self.stages), len(places)))
         with solved.lock, budget.limiting("the importances", "or ask for one level"):
             probabilities = state_probabilities(
                 solved, self.cycles, self.cycles.failures[0], self.budget

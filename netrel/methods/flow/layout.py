@@ -15,8 +15,10 @@ from netrel._core.base.guard import check_time
 from netrel._core.supply.dominators import immediate_dominators
 from netrel._support.typing import Flags, Indices
 from netrel.methods.flow.modules import DEAD_END, WIRE, Module, parallel, series, single
+from netrel.model.arrays import quantities
 from netrel.model.arrays.quantities import UNLIMITED
 from netrel.model.arrays.resolved import Flow
+from netrel.model.arrays.stages import Stage, Stages
 from netrel.model.system import System
 
 SUPPLY = -1  # the junction that all flow comes from
@@ -30,6 +32,8 @@ class Site(NamedTuple):
     capacity: int
     demand: int
     supply: int
+    capacity_stages: tuple[Stage, ...] = ()  # the derated states of its capacity
+    supply_stages: tuple[Stage, ...] = ()
 
 
 class Connection(NamedTuple):
@@ -37,8 +41,7 @@ class Connection(NamedTuple):
 
     tail: int
     head: int
-    element: int  # -1 if it cannot fail
-    capacity: int
+    module: Module  # of its one component
     two_way: bool
 
 
@@ -47,8 +50,7 @@ class TwoWay(NamedTuple):
 
     forth: tuple[int, int]
     back: tuple[int, int]
-    element: int
-    capacity: int
+    module: Module  # of its one component
 
 
 class Layout:
@@ -67,19 +69,21 @@ class Layout:
         The links that are useful in both directions, which the reductions leave alone.
     outlet
         The junction at which flow leaves the network, or None.
+    stages
+        The derated states, whose stages the modules refer to.
     """
 
     def __init__(
         self, system: System, resolved: Flow, up: Flags, down: Flags, outlet: int | None = None
     ) -> None:
-        resolved.require_two_states(system, "the exact method")
         self.out: dict[int, dict[int, Module]] = defaultdict(dict)
         self.into: dict[int, dict[int, Module]] = defaultdict(dict)
         self.taps: dict[int, Module] = {}
         self.two_way: list[TwoWay] = []
         self.outlet: int | None = None
+        self.stages = Stages(system, resolved)
 
-        sites, connections = _sites_and_connections(system, resolved, up, down)
+        sites, connections = _sites_and_connections(system, resolved, self.stages, up, down)
         inlets = []
         exits = []
         for number, site in enumerate(sites):
@@ -101,12 +105,13 @@ class Layout:
         The numbers `inlet` and `inlet + 1` are free for its junctions.
         """
         exit = inlet + 1
-        if site.supply == UNLIMITED:
+        if site.supply == UNLIMITED and not site.supply_stages:
             inlet = SUPPLY
         elif site.supply:
-            self.connect(SUPPLY, inlet, single(-1, site.supply))
-        if site.element >= 0 or site.capacity < UNLIMITED:
-            self.connect(inlet, exit, single(site.element, site.capacity, site.demand))
+            self.connect(SUPPLY, inlet, single(-1, site.supply, stages=site.supply_stages))
+        if site.element >= 0 or site.capacity < UNLIMITED or site.capacity_stages:
+            module = single(site.element, site.capacity, site.demand, site.capacity_stages)
+            self.connect(inlet, exit, module)
             return inlet, exit
         self.tap(inlet, single(-1, site.demand, site.demand))
         return inlet, inlet
@@ -121,11 +126,11 @@ class Layout:
         if connection.two_way and forth[1] == SUPPLY:
             tail, head = back
         elif connection.two_way and back[1] != SUPPLY:
-            self.two_way.append(TwoWay(forth, back, connection.element, connection.capacity))
+            self.two_way.append(TwoWay(forth, back, connection.module))
             return
         else:
             tail, head = forth
-        self.connect(tail, head, single(connection.element, connection.capacity))
+        self.connect(tail, head, connection.module)
 
     def connect(self, tail: int, head: int, module: Module) -> None:
         """Put a module between two junctions, in parallel with any that is there."""
@@ -205,7 +210,7 @@ class Layout:
 
 
 def _sites_and_connections(
-    system: System, resolved: Flow, up: Flags, down: Flags
+    system: System, resolved: Flow, stages: Stages, up: Flags, down: Flags
 ) -> tuple[list[Site], list[Connection]]:
     """Return the sites, of which the nodes come first, and the connections between them.
 
@@ -221,6 +226,13 @@ def _sites_and_connections(
             of_elements.append(Site(element=-1, capacity=0, demand=0, supply=0))
         else:
             of_elements.append(Site(-1 if up[element] else element, capacity, demand, supply))
+    for element, derated in stages.of_element.items():
+        if down[element]:
+            continue
+        if derated[0].kind == quantities.SUPPLY:
+            of_elements[element] = of_elements[element]._replace(supply_stages=derated)
+        else:
+            of_elements[element] = of_elements[element]._replace(capacity_stages=derated)
 
     link_count = len(system.links)
     sites = of_elements[link_count:]
@@ -230,10 +242,11 @@ def _sites_and_connections(
         if link.demand or link.supply:
             middle = len(sites)
             sites.append(link)
-            connections.append(Connection(tail, middle, -1, UNLIMITED, two_way))
-            connections.append(Connection(middle, head, -1, UNLIMITED, two_way))
+            connections.append(Connection(tail, middle, WIRE, two_way))
+            connections.append(Connection(middle, head, WIRE, two_way))
         elif tail != head and link.capacity:
-            connections.append(Connection(tail, head, link.element, link.capacity, two_way))
+            module = single(link.element, link.capacity, stages=link.capacity_stages)
+            connections.append(Connection(tail, head, module, two_way))
     return sites, connections
 
 
@@ -264,26 +277,11 @@ def _directed(
     for connection, forth, back in zip(
         connections, useful[forwards], useful[backwards], strict=True
     ):
+        tail, head, module, _ = connection
         if forth:
-            kept.append(
-                Connection(
-                    connection.tail,
-                    connection.head,
-                    connection.element,
-                    connection.capacity,
-                    two_way=back,
-                )
-            )
+            kept.append(Connection(tail, head, module, two_way=back))
         elif back:
-            kept.append(
-                Connection(
-                    connection.head,
-                    connection.tail,
-                    connection.element,
-                    connection.capacity,
-                    two_way=False,
-                )
-            )
+            kept.append(Connection(head, tail, module, two_way=False))
     return kept
 
 

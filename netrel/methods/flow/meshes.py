@@ -84,7 +84,7 @@ class Mesh:
 
     def _two_way(self, link: TwoWay) -> _MeshPart:
         """Return the part for a link that is used in both directions."""
-        capacity = min(link.capacity, self.most)
+        capacity = min(link.module.takes, self.most)
         junctions = tuple(dict.fromkeys(link.forth + link.back))
         side = _sides(junctions)
         directions = link.forth, link.back
@@ -93,10 +93,10 @@ class Mesh:
             (1, capacity if junction in starts else 0, capacity if junction in ends else 0)
             for junction in junctions
         ]
-        cut_if_up = sum(capacity * side[start] * (1 - side[end]) for start, end in directions)
-        can_fail = link.element >= 0
-        cuts = [cut_if_up, 0 * cut_if_up] if can_fail else [cut_if_up]  # one for each state
-        return self._part(self.builder.single(link.element), junctions, np.array(cuts), ties)
+        number = self.builder.add(link.module, self.most, self.most)
+        carries, _ = self.builder.aggregation.states(number).astype(np.int64)  # in each state
+        crossings = sum(side[start] * (1 - side[end]) for start, end in directions)
+        return self._part(number, junctions, carries[:, None] * crossings, ties)
 
     def _part(
         self, module: int, junctions: tuple[int, ...], cuts: Integers, ties: object

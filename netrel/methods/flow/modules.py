@@ -7,9 +7,13 @@ demands inside it, and *feeds* some on through its outlet. Amounts are whole num
 from collections.abc import Generator
 from typing import NamedTuple
 
+import numpy as np
+
 from netrel._core.flow.aggregation import Aggregation, Rule
 from netrel._support.recursion import recurse
+from netrel._support.typing import Indices
 from netrel.model.arrays.quantities import UNLIMITED
+from netrel.model.arrays.stages import Stage
 
 
 class Module:
@@ -23,9 +27,11 @@ class Module:
         The element of a component that can fail, and otherwise -1.
     rule, parts
         How it is joined, and from which modules. A component has no rule and no parts.
+    stages
+        The derated states of a component, each of which lowers what it takes; the highest first.
     """
 
-    __slots__ = ("element", "feeds", "parts", "rule", "serves", "takes")
+    __slots__ = ("element", "feeds", "parts", "rule", "serves", "stages", "takes")
 
     def __init__(
         self, takes: int, serves: int, feeds: int, element: int, rule: Rule | None, *parts: "Module"
@@ -36,6 +42,7 @@ class Module:
         self.element = element
         self.rule = rule
         self.parts = parts
+        self.stages: tuple[Stage, ...] = ()
 
     def flattened(self) -> list["Module"]:
         """Return the parts in their order, with those that are joined by the same rule opened."""
@@ -55,12 +62,14 @@ WIRE = Module(takes=UNLIMITED, serves=0, feeds=UNLIMITED, element=-1, rule=None)
 DEAD_END = Module(takes=0, serves=0, feeds=0, element=-1, rule=None)
 
 
-def single(element: int, capacity: int, demand: int = 0) -> Module:
+def single(element: int, capacity: int, demand: int = 0, stages: tuple[Stage, ...] = ()) -> Module:
     """Return the module of one component, whose `element` is -1 if it cannot fail."""
-    if element < 0 and capacity == UNLIMITED and not demand:
+    if element < 0 and capacity == UNLIMITED and not demand and not stages:
         return WIRE
     feeds = UNLIMITED if capacity == UNLIMITED else max(capacity - demand, 0)
-    return Module(capacity, demand, feeds, element, None)
+    module = Module(capacity, demand, feeds, element, None)
+    module.stages = stages
+    return module
 
 
 def series(first: Module, second: Module) -> Module:
@@ -96,6 +105,7 @@ class _PlacedModule(NamedTuple):
 class Builder:
     """Adds modules to an aggregation, and lists in `elements` the element of each variable.
 
+    The stage of a derated state counts as an element here.
     Each method returns the number by which the aggregation knows the module that was added.
     """
 
@@ -111,6 +121,22 @@ class Builder:
         self.elements.append(element)
         return self.aggregation.single(variable, feeds, serves)
 
+    def chain(self, elements: list[int], states: list[int], amounts: Indices | None = None) -> int:
+        """Add one component with several states, which the last of some `elements` down decides.
+
+        It is in state 0 while all are up, and else in that element's entry of `states`. Each entry
+        equals the one before it or is one more. `amounts` has two rows, with what each state feeds
+        and what it serves.
+        """
+        whole = self.single(-1)
+        count = 1
+        for element, state in zip(elements, states, strict=True):
+            targets = np.array([(earlier, state) for earlier in range(count)], np.uint32).ravel()
+            count = state + 1
+            so_far = None if amounts is None else amounts[:, :count].copy()
+            whole = self.aggregation.listed(whole, self.single(element), targets, count, so_far)
+        return whole
+
     def add(self, module: Module, inflow: int, outflow: int) -> int:
         """Add a module that gets at most `inflow`, and of whose feed `outflow` can be used."""
         return recurse(self._add, _PlacedModule(module, inflow, outflow))
@@ -122,6 +148,8 @@ class Builder:
         outflow = min(outflow, inflow)
         if not inflow or not (module.serves or outflow):  # nothing in it can matter
             return self.single(-1)
+        if module.stages:
+            return self._add_derated(module, inflow, outflow)
         if module.rule is None:
             serves = min(module.serves, inflow)
             feeds = min(module.feeds, outflow, inflow - serves)
@@ -139,6 +167,30 @@ class Builder:
             else:
                 whole = self.aggregation.join(Rule.PARALLEL, whole, added, inflow, outflow)
         return whole
+
+    def _add_derated(self, component: Module, inflow: int, outflow: int) -> int:
+        """Add a component that can run derated, with one state for each distinct effect."""
+
+        def feeds_and_serves(capacity: int) -> tuple[int, int]:
+            takes = min(capacity, inflow)
+            serves = min(component.serves, takes)
+            return min(takes - serves, outflow), serves
+
+        limits = [(stage.number, stage.amount) for stage in component.stages]
+        if component.element >= 0:
+            limits.append((component.element, 0))
+        whole = feeds_and_serves(component.takes)
+        state_of = {whole: 0}
+        elements = []
+        states = []
+        for element, capacity in limits:
+            state = state_of.setdefault(feeds_and_serves(capacity), len(state_of))
+            if state:  # otherwise this limit leaves all that is of use
+                elements.append(element)
+                states.append(state)
+        if len(elements) == 0 or elements == [component.element]:
+            return self.single(component.element, *whole)
+        return self.chain(elements, states, np.array(list(state_of), np.int32).T)
 
     def _add_series(
         self, parts: list[Module], inflow: int, outflow: int

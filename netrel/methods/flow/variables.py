@@ -31,6 +31,7 @@ class Variables(NamedTuple):
     reduced: Floats  # of the same shape: the share of the element's amount that is left
     cycles: Cycles  # of all elements; `hourly` gives their frequencies per hour
     timeless: str  # why there are no frequencies; empty if there are
+    deratings: Deratings = ()  # from which the derated levels were made
 
     @classmethod
     def hourly(cls, system: System, given: Floats) -> "Variables":
@@ -80,7 +81,7 @@ class Variables(NamedTuple):
                 chances[variable, WHOLE] *= derating.whole_share
                 chances[variable, levels] = np.multiply(derating.shares, up[element])
                 reduced[variable, levels] = np.divide(derating.amounts, full)
-        return cls(elements, chances, reduced, cycles, timeless)
+        return cls(elements, chances, reduced, cycles, timeless, deratings)
 
     @property
     def flux(self) -> Floats:

@@ -36,6 +36,7 @@ from netrel.methods.sampling.reduction import Core, reduced
 from netrel.model.arrays.coupling import independent_form
 from netrel.model.arrays.resolved import Near, Reach, ResolvedCriterion
 from netrel.model.arrays.series import Series
+from netrel.model.arrays.stages import Stages
 from netrel.model.arrays.structure import extreme_outcomes
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
@@ -117,6 +118,9 @@ def _estimate_plainly(
     budget: Budget,
 ) -> Answer[Bracket]:
     """Estimate the reliability from plain samples of the whole network, unless it is certain."""
+    stages = Stages(system, resolved)
+    resolved = stages.criterion
+    weights = stages.added_to_weights(weights)
     down = weights.down[0]
     outcomes = extreme_outcomes(system, resolved, weights.up[0] > 0, down > 0)
     if len(outcomes) == 1:

@@ -28,6 +28,7 @@ from netrel.methods.engine.circuit import Sensitivity
 from netrel.methods.engine.repairable import Outlook
 from netrel.methods.estimation.loop import Ending, SamplingOptions
 from netrel.methods.estimation.tally import Tally, error_of_amount
+from netrel.methods.flow.staged_circuit import without_stages
 from netrel.methods.sampling.countless import (
     FOR_TREES,
     Strata,
@@ -41,6 +42,7 @@ from netrel.methods.sampling.monte_carlo import ChanceTally
 from netrel.methods.sampling.reduction import Core, whole_core
 from netrel.model.arrays.coupling import independent_form
 from netrel.model.arrays.resolved import Reach, ResolvedCriterion
+from netrel.model.arrays.stages import Stages
 from netrel.model.arrays.structure import extreme_outcomes, make_structure
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
@@ -256,6 +258,10 @@ class Estimation:
         sampling: SamplingOptions,
         budget: Budget,
     ) -> None:
+        self.stages = Stages(system, resolved)  # of derated states, which are drawn as elements
+        resolved = self.stages.criterion
+        cycles = self.stages.added_to_cycles(cycles)
+        varied = np.pad(varied, (0, len(self.stages)))
         self.cycles = cycles  # of the network itself, even if its segments are merged
         self.sampling = sampling
         self.budget = budget
@@ -436,7 +442,7 @@ class Estimation:
         """Estimate every element's importance, and the probabilities of working and failing."""
         if self._is_certain and not self.can_turn(self.plain.elements):
             chances = Bracket.certain(*self.outcomes)
-            zeros = np.zeros(self.cycles.up.shape[1])
+            zeros = np.zeros(self.stages.first)
             unchanged = zeros + chances.fails
             certain = Sensitivity(chances.works, chances.fails, zeros, unchanged, unchanged, zeros)
             return answer_without_samples((certain, chances))
@@ -457,6 +463,7 @@ class Estimation:
             fails_if_down=np.minimum(chances.fails + (1 - down) * value, 1),
             error=np.minimum(error + chance_error, 1),
         )
+        sensitivity = without_stages(sensitivity, self.stages)
         ending = Ending.of_all(self.endings)
         return sampled_answer((sensitivity, chances), ending, self.error, self.caveat)
 

@@ -7,7 +7,7 @@ shares stay the same wherever the chance to be down is another, as it is at a ti
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,12 +40,12 @@ class Derating(NamedTuple):
         """The chance of the full amount, given that the element has not failed."""
         return max(math.fsum([1, *(-share for share in self.shares)]), 0.0)
 
-    def rounded(self, amounts: list[int], full: int) -> "Derating":
+    def with_amounts(self, amounts: Iterable[float], full: float) -> "Derating":
         """Return this derating with new `amounts`, one for each state, and a new `full` amount.
 
         States with the same amount are merged, and those that reach the full amount are dropped.
         """
-        shares: dict[int, float] = {}
+        shares: dict[float, float] = {}
         for amount, share in zip(amounts, self.shares, strict=True):
             if amount < full:
                 shares[amount] = shares.get(amount, 0) + share

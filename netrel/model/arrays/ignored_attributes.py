@@ -61,7 +61,7 @@ def warn_of_other_limits(system: System) -> None:
     )
     _warn_of([system.nodes], "capacity", of_capacity)
     of_derating = Message(
-        "the attribute derated, which counts only in ",
+        "the attribute derated, which counts only in analyses of flow, such as ",
         _ADEQUACY,
         ". Here it works fully or not at all",
     )

@@ -129,8 +129,8 @@ def _rounded_deratings(deratings: Deratings, amounts: Integers, full: Integers) 
     """
     remaining = iter(amounts.tolist())
     rounded = (
-        derating.rounded(
-            list(islice(remaining, len(derating.amounts))), full[derating.kind, derating.element]
+        derating.with_amounts(
+            islice(remaining, len(derating.amounts)), full[derating.kind, derating.element]
         )
         for derating in deratings
     )

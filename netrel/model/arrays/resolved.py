@@ -56,8 +56,12 @@ class Flow(NamedTuple):
                 f"{elements} has the attribute derated, which ",
                 subject,
                 " cannot honour; ",
-                FunctionName("adequacy"),
-                " can, even with a single step",
+                FunctionName("reliability"),
+                ", ",
+                FunctionName("importance"),
+                " and ",
+                FunctionName("flow_availability"),
+                " can",
             )
             raise InputError(message)
 

@@ -81,7 +81,21 @@ def test_a_long_ladder_of_derated_links_is_exact():
     assert sampled.lole_interval[0] < exact.lole < sampled.lole_interval[1]
 
 
-def test_the_refusal_says_when_derated_states_are_not_exact():
-    network = ladder(risks=[nr.Risk("flood", 0.99, links=[("s", "a0"), ("b6", "t")])])
-    with pytest.raises(nr.TooLargeError, match=r"derated states are exact only .* without devices"):
-        nr.adequacy(network, [1.0], method="exact")
+def test_derated_states_are_exact_beside_a_risk():
+    flooded = [("s", "a0"), ("b6", "t")]
+    network = ladder(risks=[nr.Risk("flood", 0.99, links=flooded)])
+    found = nr.adequacy(network, [1.0], method="exact")
+    if_dry = nr.adequacy(ladder(), [1.0]).eens
+    in_a_flood = ladder().replace(links={link: {"q": 1, "derated": None} for link in flooded})
+    if_flooded = nr.adequacy(in_a_flood, [1.0]).eens
+    assert found.eens == close(0.99 * if_dry + 0.01 * if_flooded)
+    assert found.risks["flood"].eens == close(found.eens - if_dry)
+
+
+def test_the_derated_capacity_of_a_node_is_exact():
+    derated_town = {"t": {"capacity": 4, "q": 0, "derated": {2.5: 0.2}}}
+    found = nr.adequacy(ladder().replace(nodes=derated_town), [1.0], method="exact")
+    if_whole = nr.adequacy(ladder(), [1.0]).eens
+    if_derated = nr.adequacy(ladder().replace(nodes={"t": {"capacity": 2.5}}), [1.0]).eens
+    assert found.eens == close(0.8 * if_whole + 0.2 * if_derated)
+    assert found.nodes["t"].eens == close(found.eens - if_whole)

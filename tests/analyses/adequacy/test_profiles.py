@@ -117,14 +117,12 @@ def test_too_many_steps_for_the_memory_are_refused():
 @pytest.mark.parametrize(
     "derating", [{"derated": {30: 0.2}}, {"Derated": "30: 0.2"}, {"derated": "30: 0,1; 30: 0,1"}]
 )
-def test_a_derated_unit_counts_here_and_is_refused_in_flow(derating):
+def test_a_derated_unit_counts_here_and_in_flow(derating):
     network = town_fed_by(UNIT | derating, demand=50)
     # The town lacks 50 while the unit is down, and 20 while the unit is derated to 30.
     assert nr.adequacy(network, [1]).eens == close(0.1 * 50 + 0.2 * 20)
-    with pytest.raises(nr.InputError, match="derated, which the exact method"):
-        nr.flow_availability(network)
-    with pytest.raises(nr.InputError, match="derated"):
-        nr.reliability(network, nr.Delivers(50))
+    assert nr.flow_availability(network).unserved_demand == close(0.1 * 50 + 0.2 * 20)
+    assert nr.reliability(network, nr.Delivers(50)).unreliability == close(0.1 + 0.2)
 
 
 @pytest.mark.parametrize(
