@@ -14,6 +14,20 @@ cdef inline i32 turned(i32 port, int quarters) noexcept nogil:
     return (port & ~3) | ((port + quarters) & 3)
 
 
+cdef inline i32 left_exit(i32 port) noexcept nogil:
+    """Return the port by which the leftmost new strand leaves a link that is reached at `port`.
+
+    Seen from behind the front, a link's ports are in turn at its near left, near right, far right
+    and far left. `port` is the first of these.
+    """
+    return turned(port, 3)
+
+
+cdef inline i32 right_exit(i32 port, bint widens) noexcept nogil:
+    """Return the same for the rightmost new strand. A front that widens gets three."""
+    return turned(port, 1 if widens else 2)
+
+
 @cython.final
 cdef class Sweeper:
     """A sweep in the making.
@@ -82,8 +96,8 @@ cdef class Sweeper:
             return 0
         cdef i32 port = self.front.ports[position]
         cdef int last_taken = position if widens else position + 1
-        cdef bint on_left = starts_marked_strand(self, turned(port, 3))
-        cdef bint on_right = starts_marked_strand(self, turned(port, 1 if widens else 2))
+        cdef bint on_left = starts_marked_strand(self, left_exit(port))
+        cdef bint on_right = starts_marked_strand(self, right_exit(port, widens))
         if (
             (on_left and position > 0)
             or (on_right and last_taken < self.front.size - 1)
@@ -97,8 +111,8 @@ cdef class Sweeper:
         cdef Front* front = &self.front
         cdef i32 port = front.ports[position]
         cdef bint widens = self.strands_meeting(position) == 1
-        cdef bint marks_left = starts_marked_strand(self, turned(port, 3))
-        cdef bint marks_right = starts_marked_strand(self, turned(port, 1 if widens else 2))
+        cdef bint marks_left = starts_marked_strand(self, left_exit(port))
+        cdef bint marks_right = starts_marked_strand(self, right_exit(port, widens))
         if widens:
             resize_at(front, position + 1, 2)
             front.ports[position + 2] = self.mate[turned(port, 1)]

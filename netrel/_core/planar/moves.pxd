@@ -6,13 +6,23 @@
 # connected piece of the network or inside a cycle of it (Baxter, Kelland and Wu, "Equivalence of
 # the Potts model or Whitney polynomial with an ice-type model").
 #
+#        the link is up            the link is down
+#        \_____________/              \         /
+#     node ============= node     node )  ...  ( node
+#        /-------------\              /         \
+#
 # The *front* of a sweep is the list of the strands that its curve cuts. The gap between two of them
 # lies in turn on a node and in a face. Behind the front the strands are paired without crossings,
 # and that pairing is the state of the sweep.
 #
+# If all nodes are terminals, the network fails when a loop closes around a gap on a node before the
+# last move, since that piece is cut off. A loop that closes around a face is only a cycle.
+#
 # If only some nodes are terminals, they all lie on the face that holds both ends of the front. Each
 # has a strand in that face, which is *marked* when the front reaches it. The terminals are
-# connected exactly if all the marks lie on one loop.
+# connected exactly if all the marks lie on one loop. A marked loop is thought of as cut at its
+# mark, with both cut ends tied to the terminals' face. So its two strands on the front have no
+# partners. The tie must cross no other strand, so a mark can only be made at an end of the front.
 
 from netrel._core.base.types cimport i32
 

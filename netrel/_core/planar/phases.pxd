@@ -31,12 +31,13 @@ cdef struct RowSums:  # of a row's chances times its prospects, for each state o
 
 cdef class Phases:
     cdef Transfers transfers
-    cdef bint is_wide  # the numbers are double-doubles, and not doubles
+    cdef bint double_double  # the numbers are double-doubles, and not doubles
     cdef object executor  # of the other threads, or None
     cdef int other_threads
     cdef size_t shared_from  # the entries of an array from which the other threads take part
 
-    # The arguments of the current phase. Without `is_wide`, only the high part of a Wide counts.
+    # The arguments of the current phase. Without `double_double`, only the high part of a Wide
+    # counts.
     cdef PhaseKind kind
     cdef void* sources
     cdef void* targets

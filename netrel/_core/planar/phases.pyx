@@ -22,10 +22,10 @@ cdef class Phases:
     """The runner of the passes over the arrays of one sweep."""
 
     def __cinit__(
-        self, Transfers transfers, bint is_wide, executor, int threads, size_t shared_from
+        self, Transfers transfers, bint double_double, executor, int threads, size_t shared_from
     ):
         self.transfers = transfers
-        self.is_wide = is_wide
+        self.double_double = double_double
         self.executor = executor
         self.other_threads = threads - 1
         self.shared_from = shared_from
@@ -79,7 +79,7 @@ cdef int list_tasks(Phases phases, const vector[Block]& blocks) except -1 nogil:
 
 cdef int take_tasks(Phases phases) except -1 nogil:
     """Do tasks until none is left, in the phases' kind of number."""
-    if phases.is_wide:
+    if phases.double_double:
         return take_tasks_in[Wide](phases, Wide(1, 0), phases.keeping, phases.joining)
     return take_tasks_in[double](phases, 1.0, phases.keeping.high, phases.joining.high)
 

@@ -9,6 +9,7 @@ from libc.math cimport sqrt
 from netrel._core.planar.moves cimport CAP, CROSS, CUP, MARK, ROTATE, states_of_front
 
 MOVE_NAMES = {CROSS: "cross", CUP: "cup", CAP: "cap", MARK: "mark", ROTATE: "rotate"}
+cdef Move NO_MOVE = Move(CUP, 0, 0, False)  # for an instruction that only rearranges the halves
 
 # By so many strands may one half be longer than the other. Short rows are slow, but each strand
 # that is handed over costs a pass.
@@ -29,7 +30,7 @@ cdef class SweepPlan:
 
     @property
     def described_moves(self):
-        """The moves, each as (name, position, link, whether the gap is on a node)."""
+        """The moves for the twin: each as (name, position, link, whether the gap is on a node)."""
         return [
             (MOVE_NAMES[move.kind], move.position, move.link, move.on_node) for move in self.moves
         ]
@@ -98,15 +99,14 @@ cdef int schedule_at_end(SweepPlan plan, Move move) except -1 nogil:
 
 cdef int lengthen(SweepPlan plan, bint left) except -1 nogil:
     """Give the left or the right half the nearest strand of the other."""
-    cdef Move unused = Move(CUP, 0, 0, False)
-    return add_instruction(plan, PULL_NEAR if left == plan.rows_are_left else PUSH_NEAR, unused)
+    return add_instruction(plan, PULL_NEAR if left == plan.rows_are_left else PUSH_NEAR, NO_MOVE)
 
 
 cdef int make_rows(SweepPlan plan, bint left) except -1 nogil:
     """Make the left or the right half that of the rows."""
     if left != plan.rows_are_left:
         plan.rows_are_left = left
-        add_instruction(plan, TRANSPOSE, Move(CUP, 0, 0, False))
+        add_instruction(plan, TRANSPOSE, NO_MOVE)
     return 0
 
 

@@ -28,7 +28,7 @@ from netrel._core.tape.passes cimport Wide
 
 import numpy as np
 
-cdef size_t DOUBLES_PER_TICK = 4
+cdef size_t DOUBLES_PER_TICK = 8
 
 
 @cython.final
@@ -36,11 +36,11 @@ cdef class PlanarSweep:
     """The run of a plan for one set of weights.
 
     `weights` has the shape (links, 2, 2). For each link it holds the chances to be up and down,
-    each as a high and a low part. The low parts count only if `is_wide`. `executor` runs all but
-    one of the `threads`, which take part in the passes over at least `shared_from` states.
+    each as a high and a low part. The low parts count only if `double_double`. `executor` runs all
+    but one of the `threads`, which take part in the passes over at least `shared_from` states.
 
-    A state of the sweep is an array with a row for each entry, and a column for each part of its
-    number. It starts with the chances of having failed, and of working for certain.
+    A table is an array with a row for each state, and a column for each part of its number. Its
+    first two rows are the chances of having failed, and of working for certain.
 
     Attributes
     ----------
@@ -65,7 +65,7 @@ cdef class PlanarSweep:
         self,
         SweepPlan plan,
         const double[:, :, ::1] weights,
-        bint is_wide,
+        bint double_double,
         Guard guard,
         executor=None,
         int threads=1,
@@ -77,9 +77,9 @@ cdef class PlanarSweep:
         self.weights = <const Wide*>&weights[0, 0, 0]
         self.given = np.zeros((weights.shape[0], 2, 2))
         self.guard = guard
-        self.parts = 2 if is_wide else 1
+        self.parts = 2 if double_double else 1
         self.transfers = Transfers(plan.marks)
-        self.phases = Phases(self.transfers, is_wide, executor, threads, shared_from)
+        self.phases = Phases(self.transfers, double_double, executor, threads, shared_from)
         for number in range(plan.instructions.size()):
             if plan.instructions[number].operation == CROSS_IN_ROWS:
                 self.first_instruction.push_back(number)
@@ -93,7 +93,7 @@ cdef class PlanarSweep:
         return <double*>self.guard.resize(NULL, entries * self.parts * sizeof(double))
 
     cdef size_t entries_before(self, size_t step) noexcept:
-        """Return the number of entries in the state before a step, or after the last step."""
+        """Return the number of entries in the table before a step, or after the last step."""
         if step == self.first_instruction.size() - 1:
             return OUTCOME_ENTRIES
         cdef Shape shape = self.plan.instructions[self.first_instruction[step]].before
@@ -102,31 +102,31 @@ cdef class PlanarSweep:
 
     @property
     def sizes(self):
-        """The bytes of the state before each step."""
+        """The bytes of the table before each step."""
         cdef size_t bytes_per_entry = self.parts * sizeof(double)
         steps = range(self.first_instruction.size() - 1)
         return [self.entries_before(step) * bytes_per_entry for step in steps]
 
-    def first_state(self):
-        """Return the state before the first step."""
+    def first_table(self):
+        """Return the table before the first step."""
         memset(self.chances, 0, (OUTCOME_ENTRIES + 1) * self.parts * sizeof(double))
         self.chances[OUTCOME_ENTRIES * self.parts] = 1  # a front without strands has one state
         self.go_forward(0, self.first_instruction[0])
-        return self.copy_of_state(0)
+        return self.copy_of_table(0)
 
-    def advance(self, const double[:, ::1] state, size_t start, size_t stop):
-        """Return the state before step `stop`, given that before step `start`."""
-        memcpy(self.chances, &state[0, 0], state.shape[0] * self.parts * sizeof(double))
+    def advance(self, const double[:, ::1] table, size_t start, size_t stop):
+        """Return the table before step `stop`, given that before step `start`."""
+        memcpy(self.chances, &table[0, 0], table.shape[0] * self.parts * sizeof(double))
         with nogil:
             self.go_forward(self.first_instruction[start], self.first_instruction[stop])
-        return self.copy_of_state(stop)
+        return self.copy_of_table(stop)
 
-    cdef object copy_of_state(self, size_t step):
+    cdef object copy_of_table(self, size_t step):
         """Return the present chances, which are those before a step, as a new array."""
-        state = np.empty((self.entries_before(step), self.parts))
-        cdef double[:, ::1] view = state
-        memcpy(&view[0, 0], self.chances, state.nbytes)
-        return state
+        table = np.empty((self.entries_before(step), self.parts))
+        cdef double[:, ::1] view = table
+        memcpy(&view[0, 0], self.chances, table.nbytes)
+        return table
 
     def begin_backward(self, bint of_failing):
         """Start a backward pass for the chance of failing, or for that of working."""
@@ -135,8 +135,8 @@ cdef class PlanarSweep:
         memset(self.prospects, 0, OUTCOME_ENTRIES * self.parts * sizeof(double))
         self.prospects[(FAILED_ENTRY if of_failing else WORKING_ENTRY) * self.parts] = 1
 
-    def retreat(self, size_t step, const double[:, ::1] state):
-        """Take the backward pass through a step, given the state before it, and fill in `given`."""
+    def retreat(self, size_t step, const double[:, ::1] table):
+        """Take the backward pass through a step, given the table before it, and fill in `given`."""
         cdef double[:, :, ::1] given = self.given
         cdef size_t first = self.first_instruction[step]
         cdef size_t number = self.first_instruction[step + 1] - 1
@@ -145,7 +145,7 @@ cdef class PlanarSweep:
             while number > first:
                 self.undo(self.plan.instructions[number])
                 number -= 1
-            self.undo_crossing(crossing, &state[0, 0], <Wide*>&given[crossing.link, 0, 0])
+            self.undo_crossing(crossing, &table[0, 0], <Wide*>&given[crossing.link, 0, 0])
 
     cdef int prepare(self, Instruction instruction) except -1 nogil:
         """Find an instruction's transfers, and the weights of its link if it has one."""

@@ -4,6 +4,12 @@
 # unpaired, which are the open brackets nearest to the far ends. The other open brackets of one half
 # are paired with those of the other half, depth by depth from the near end.
 #
+# Take a front of eight strands, a to h, which is split in the middle. Strands a and b are those of
+# a marked loop, c is paired with h, d with e, and f with g. The left half a b c d is the word
+# "((((", of height 4. The right half is read from h to e, and is the word "(()(", of height 2. Two
+# strands of each half are paired across, and the state lies in the block with 1 loop and heights 4
+# and 2.
+#
 # The array starts with the two outcomes. Then comes a *block* for each number of loops and each two
 # heights. It is a matrix, with a row for each word of one half and a column for each of the other.
 

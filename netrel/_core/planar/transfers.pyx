@@ -179,13 +179,21 @@ cdef int join_strands(
 cdef int join_open_strands(
     Transfers transfers, const Instruction* instruction, Image* image
 ) except -1 nogil:
-    """Apply the effect of joining two strands that have no partners in their own half."""
+    """Apply the effect of joining two strands that have no partners in their own half.
+
+    The unpaired strands come two by two, as the left and the right side of a marked piece of the
+    network. So two neighbours belong to one loop if the gap between them is on a node, and to two
+    loops if it is in a face.
+    """
     cdef BlockKey key = image.key
     cdef int second_depth = height_of(image.word, instruction.position + 2)
     cdef int unpaired = key.row_height - paired_across(key)
-    cdef bint has_all_marks = key.loops == 1 and instruction.before.marks == transfers.all_marks
+    cdef bint one_loop_has_all_marks = (
+        key.loops == 1 and instruction.before.marks == transfers.all_marks
+    )
     image.key.row_height -= 2
     if second_depth > unpaired + 1:  # their partners in the other half are paired
+        # Partners are equally far from the greatest depths of their halves.
         image.columns = transfers.words.changed(
             CLOSE_AT_DEPTH,
             instruction.before.column_strands,
@@ -196,7 +204,7 @@ cdef int join_open_strands(
     elif second_depth == unpaired + 1:
         pass  # the partner of the second is left unpaired, which changes no bracket
     elif instruction.on_node:  # a marked loop closes
-        image.outcome = WORKING_ENTRY if has_all_marks else FAILED_ENTRY
+        image.outcome = WORKING_ENTRY if one_loop_has_all_marks else FAILED_ENTRY
     else:  # two marked loops become one
         image.key.loops -= 1
     return 0
@@ -209,8 +217,9 @@ cdef void mark_far_strand(Shape shape, Image* image) noexcept nogil:
         image.word = flipped(image.word, partner)
         image.key.row_height += 2
         image.key.loops += 1
-    elif paired_across(image.key) == image.key.row_height:
+    elif paired_across(image.key) == image.key.row_height:  # its partner is in the other half
         image.key.loops += 1
+    # Otherwise the strand is unpaired, so its loop has a mark already.
 
 
 cdef void push_near_strand(Words words, Shape shape, Image* image) noexcept nogil:

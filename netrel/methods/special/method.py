@@ -18,7 +18,8 @@ class Skeleton:
     """A network of independent elements, in which the root must reach all other terminals.
 
     It is what series, parallel and pendant reductions leave. It has at least two terminals, which
-    never fail, and no loops. Two-way links are never in parallel, but one-way links may be.
+    never fail, and no loops. It is connected, because the formulation has dropped all that lies
+    on no path between the terminals. Two-way links are never in parallel, but one-way links may be.
 
     Its weights are two arrays, `up` and `down`, with an entry for each link and then for each node.
     An element that cannot fail has the weights 1 and 0. One that can fail may have any weights that
@@ -53,7 +54,9 @@ class Conditionals(NamedTuple):
 
     The arrays have an entry for each link of a skeleton and then for each node. Those of elements
     that cannot fail may hold any finite number. Every figure must keep its relative precision,
-    however small it is, except that `works_if_down` may be off by the rounding of `works`.
+    however small it is, except that `works_if_down` may be off by the rounding of `works`. A
+    method that finds `birnbaum` as a difference may give 0 where it is below about 1e-27 of the
+    chance of the rarer outcome.
     """
 
     works: float
@@ -74,13 +77,14 @@ class Cost(NamedTuple):
 class SpecialMethod(ABC):
     """An exact method that has been planned for one skeleton.
 
-    Its computations keep the deadline and the memory of their budget. One that finds that it cannot
-    give enough digits raises `BeyondExactError`, and the next best method takes over.
+    Its computations keep the deadline and the memory of their budget. If they would exceed it, the
+    method is refused, and the next best one takes over.
     """
 
     extent: str  # the size of the problem, for a refusal: "at width 12", or "with 20 nodes"
-    # Where the engine's real work lies on such networks, between its estimate for a planar network,
-    # at 0, and that for a well-mixed one, at 1.
+    # The `density` at which the engine's work is estimated, to compare it with this method. It is 0
+    # for planar networks and 1 for well-mixed ones. A negative value goes below the planar
+    # estimate.
     engine_density = 0.5
 
     @property

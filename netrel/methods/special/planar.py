@@ -8,11 +8,11 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
 from netrel._core.base.graph import Graph
-from netrel._core.base.guard import Guard
 from netrel._core.planar.drawing import rotation_of
 from netrel._core.planar.schedule import SweepPlan
 from netrel._core.planar.search import plan_sweep
@@ -26,10 +26,10 @@ _BYTES_PER_STATE = 8  # in plain doubles, and twice that in double-double number
 _BYTES_BESIDE_STATES = 1000  # times the square root of the states: the tables of rows and columns
 _SHARED_FROM = 300_000  # states; for fewer, waking a thread costs more than it saves
 
-# The arrays of states that a pass needs
-_FORWARD_ARRAYS = 2
-_BACKWARD_ARRAYS = 4  # beside the checkpoints
-_LEAST_CHECKPOINTS = 4
+# The tables that a pass needs
+_FORWARD_TABLES = 2
+_BACKWARD_TABLES = 4  # beside the checkpoints
+_LEAST_CHECKPOINTS = 4  # with fewer, the passes that restore the tables grow quadratically
 _MOST_CHECKPOINTS = 16  # fresh memory for more takes as long as computing their states again
 _PASSES_FOR_CONDITIONALS = 10  # their work, in forward passes
 
@@ -87,39 +87,42 @@ class PlanarMethod(SpecialMethod):
         self._link_count = link_count
         self._bytes_beside_states = _BYTES_BESIDE_STATES * math.sqrt(plan.most_states)
 
-    def _memory(self, arrays: int, *, wide: bool = False) -> float:
-        """Return the bytes of a run with so many arrays of the widest front."""
-        bytes_per_array = _BYTES_PER_STATE * self.plan.most_states * (2 if wide else 1)
-        return arrays * bytes_per_array + self._bytes_beside_states
+    def _memory(self, tables: int, *, double_double: bool = False) -> float:
+        """Return the bytes of a run with so many tables of the widest front."""
+        bytes_per_table = _BYTES_PER_STATE * self.plan.most_states * (2 if double_double else 1)
+        return tables * bytes_per_table + self._bytes_beside_states
 
     @property
     def cost_of_totals(self) -> Cost:
         """What one call of `totals` takes."""
-        return Cost(self.plan.work, self._memory(_FORWARD_ARRAYS))
+        return Cost(self.plan.work, self._memory(_FORWARD_TABLES))
 
     @property
     def cost_of_conditionals(self) -> Cost:
-        """What one call of `conditionals` takes, if plain doubles give it enough digits."""
-        memory = self._memory(_BACKWARD_ARRAYS + _LEAST_CHECKPOINTS)
+        """What one call of `conditionals` takes, if plain doubles give it enough digits.
+
+        Otherwise it makes a further backward pass, which has the budget's work anew.
+        """
+        memory = self._memory(_BACKWARD_TABLES + _LEAST_CHECKPOINTS)
         return Cost(_PASSES_FOR_CONDITIONALS * self.plan.work, memory)
 
     @contextmanager
     def _sweep(
-        self, up: Floats, down: Floats, budget: Budget, *, wide: bool
+        self, up: Floats, down: Floats, budget: Budget, *, double_double: bool
     ) -> Iterator[PlanarSweep]:
         """Provide a sweep with its threads."""
         links = slice(self._link_count)
         weights = _adding_up_to_one(up[links], down[links])
-        guard = Guard(budget.memory)
+        guard = budget.guard()
         with ThreadPoolExecutor(budget.threads, "netrel") as executor:
             yield PlanarSweep(
-                self.plan, weights, wide, guard, executor, budget.threads, _SHARED_FROM
+                self.plan, weights, double_double, guard, executor, budget.threads, _SHARED_FROM
             )
 
     def totals(self, up: Floats, down: Floats, budget: Budget) -> tuple[float, float]:
         """Return the probabilities of working and of failing, from one forward pass."""
-        with self._sweep(up, down, budget, wide=False) as sweep:
-            outcomes = sweep.advance(sweep.first_state(), 0, self._link_count)
+        with self._sweep(up, down, budget, double_double=False) as sweep:
+            outcomes = sweep.advance(sweep.first_table(), 0, self._link_count)
         fails, works = outcomes.ravel().tolist()
         return works, fails
 
@@ -128,10 +131,10 @@ class PlanarMethod(SpecialMethod):
         works, fails = self.totals(up, down, budget)
         # An importance is taken from the rarer outcome, which loses least in the difference.
         of_failing = fails <= works
-        rarer = self._given(up, down, budget, of_failing=of_failing, wide=False)
+        rarer = self._given(up, down, budget, of_failing=of_failing, double_double=False)
         birnbaum, larger = _difference(rarer, of_failing=of_failing)
         if (birnbaum < _LEAST_SHARE * larger).any():
-            rarer = self._given(up, down, budget, of_failing=of_failing, wide=True)
+            rarer = self._given(up, down, budget, of_failing=of_failing, double_double=True)
             birnbaum, larger = _difference(rarer, of_failing=of_failing)
             birnbaum[birnbaum <= _NOISE * larger] = 0
 
@@ -139,7 +142,7 @@ class PlanarMethod(SpecialMethod):
             fails_if_up, fails_if_down = rarer.sum(axis=2).T
             works_if_down = np.maximum(1 - fails_if_down, 0)
         else:
-            failing = self._given(up, down, budget, of_failing=True, wide=False)
+            failing = self._given(up, down, budget, of_failing=True, double_double=False)
             fails_if_up, fails_if_down = failing.sum(axis=2).T
             _, works_if_down = rarer.sum(axis=2).T
         of_nodes = np.zeros(len(up) - self._link_count)
@@ -147,18 +150,19 @@ class PlanarMethod(SpecialMethod):
         return Conditionals(works, fails, *(np.append(figures, of_nodes) for figures in of_links))
 
     def _given(
-        self, up: Floats, down: Floats, budget: Budget, *, of_failing: bool, wide: bool
+        self, up: Floats, down: Floats, budget: Budget, *, of_failing: bool, double_double: bool
     ) -> Floats:
         """Return the chance of an outcome if each link is up and down, in a high and a low part."""
-        budget.require(self._memory(_BACKWARD_ARRAYS + _LEAST_CHECKPOINTS, wide=wide))
-        most_memory = self._memory(_BACKWARD_ARRAYS + _MOST_CHECKPOINTS, wide=wide)
-        room = min(budget.memory, most_memory) - self._memory(_BACKWARD_ARRAYS, wide=wide)
-        with self._sweep(up, down, budget, wide=wide) as sweep:
+        memory_with = partial(self._memory, double_double=double_double)
+        budget.require(memory_with(_BACKWARD_TABLES + _LEAST_CHECKPOINTS))
+        most_memory = min(budget.memory, memory_with(_BACKWARD_TABLES + _MOST_CHECKPOINTS))
+        room = most_memory - memory_with(_BACKWARD_TABLES)
+        with self._sweep(up, down, budget, double_double=double_double) as sweep:
             sweep.begin_backward(of_failing)
             room = max(room, _LEAST_CHECKPOINTS * max(sweep.sizes))
-            states = states_in_reverse(sweep.first_state(), sweep.advance, sweep.sizes, room)
-            for step, state in states:
-                sweep.retreat(step, state)
+            tables = states_in_reverse(sweep.first_table(), sweep.advance, sweep.sizes, room)
+            for step, table in tables:
+                sweep.retreat(step, table)
         return sweep.given
 
 

@@ -48,18 +48,25 @@ _WORK_OF_LOOKING_PER_LEAF = 50
 _PLANNING_BEFORE_LOOKING = 2
 _ESTIMATE_BEFORE_LOOKING = 12
 _DENSITY_FOR_LOOKING = 0.5
-# A rival goes first unless its work is so many times the engine's. Its work is known, whereas the
-# engine's is an estimate that is more often too low than too high.
+# A rival goes first unless its work is so many times the engine's. Most rivals count their work
+# exactly, and a wrong estimate of the engine's is more often too low than too high.
 _HEAD_START_OF_RIVALS = 1.2
 
 
 class Rivals:
     """The rivals of the frontier engine for one job, which are planned when first asked for.
 
+    The job costs the engine `runs` evaluations, and `demand` says what it needs of a solver.
+
     Attributes
     ----------
     work_to_beat
-        What one evaluation by the engine is expected to take, as far as that is known.
+        What one evaluation by the engine is expected to take, as far as that is known. The rivals
+        keep their planning well below it.
+    work_of_looking
+        What it takes to find that there is no rival.
+    worth_asking_at
+        Once the engine's planner has spent this much work, it calls `least_work`.
     """
 
     def __init__(
@@ -88,7 +95,10 @@ class Rivals:
         return "solvers" in vars(self)
 
     def least_work(self, work_to_beat: float = math.inf) -> float:
-        """Return the least work of a rival that fits the memory, or infinity if there is none."""
+        """Return the least work of a rival that fits the memory, or infinity if there is none.
+
+        The first call plans the rivals. The argument lowers the attribute of the same name.
+        """
         self.work_to_beat = min(self.work_to_beat, work_to_beat)
         costs = [rival.cost for rival in self.solvers]
         works = [cost.work for cost in costs if cost.memory <= self._budget.memory]
@@ -174,6 +184,7 @@ class Portfolio:
         If none can, raise the refusal that says most about what would help.
         """
         refusals = []
+        has_tried_engine = False
         for solver in self._in_order():
             solver.budget = budget
             try:
@@ -187,12 +198,16 @@ class Portfolio:
                 refusals.append(refusal)
                 is_beyond_help = not isinstance(refusal, TooSlowError)
                 if isinstance(solver, Rival) and is_beyond_help:
-                    self._drop(solver)
+                    self._drop(solver, replan=not has_tried_engine)
+                has_tried_engine |= solver is self.engine
         too_slow = [refusal for refusal in refusals if isinstance(refusal, TooSlowError)]
         raise min(too_slow, key=lambda refusal: refusal.work, default=refusals[0])
 
     def _in_order(self) -> Iterator[Solver]:
-        """Yield the solvers, the cheapest first."""
+        """Yield the solvers, the cheapest first.
+
+        The engine is looked up only at its turn, since dropping a rival may have planned it anew.
+        """
         rivals = self._rivals.solvers if self._are_rivals_worth_a_look() else []
         ahead = [rival for rival in rivals if self._beats_the_engine(rival)]
         yield from ahead
@@ -202,9 +217,9 @@ class Portfolio:
     def _beats_the_engine(self, rival: Rival) -> bool:
         return rival.cost.work < _HEAD_START_OF_RIVALS * self.engine.work(rival.engine_density)
 
-    def _drop(self, rival: Rival) -> None:
-        """Give up a rival, and plan the engine again if the rival had cut its planning short."""
+    def _drop(self, rival: Rival, *, replan: bool) -> None:
+        """Give up a rival. With `replan`, make up for the planning that it has cut short."""
         work_before = self._rivals.least_work()
         self._rivals.solvers.remove(rival)
-        if self._rivals.least_work() > work_before:
+        if replan and self._rivals.least_work() > work_before:
             self.replan(self._planning)

@@ -19,7 +19,7 @@ _WORK_PER_CASE = 5e3  # of the calls into NumPy that fold and unfold one row of 
 
 
 class Rival(Solver):
-    """A solver that competes with the frontier engine for a job, and knows its cost beforehand."""
+    """A solver that competes with the frontier engine for a job, and states its cost beforehand."""
 
     engine_density = 0.5  # as in `SpecialMethod`
 
