@@ -243,6 +243,10 @@ LATER = {
         ),
         ask=lambda result: result.importance(5),
     ),
+    "flows' rankings": DeferredCall(
+        make_result=lambda **budgets: nr.flow_availability(network("blocks"), **budgets),
+        ask=lambda result: result.links,
+    ),
     "all levels' importance": DeferredCall(
         make_result=lambda **budgets: nr.flow_availability(network("blocks"), **budgets),
         ask=lambda result: result.importance(),

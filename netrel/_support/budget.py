@@ -220,6 +220,11 @@ def until(deadline: float, stop: Event | None = None) -> Iterator[None]:
         DEADLINE.reset(token)
 
 
+def work_of(guard: Guard) -> float:
+    """Return the work that a guard has counted, in the unit of a budget's `work`."""
+    return guard.work / _TICKS_PER_WORK
+
+
 def format_bytes(size: float) -> str:
     """Return a size as text, such as "1.5 GB"."""
     if size >= 1e15:

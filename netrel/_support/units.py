@@ -442,6 +442,26 @@ def of_amount(unit: str) -> tuple[str, Fraction]:
     return text.casefold(), Fraction(1)
 
 
+class YearlyVolume(NamedTuple):
+    """What one unit of a power or of a flow adds up to in a year."""
+
+    unit: str  # "MWh" or "m3"
+    factor: float
+
+
+def yearly_volume(unit: str) -> YearlyVolume | None:
+    """Return the energy or the volume of a year for a unit of demand, or None if it has neither.
+
+    Apparent power adds up to no energy.
+    """
+    kind, size = of_amount(unit)  # in watts, or in litres a second
+    if kind == "power" and "VA" not in unit.upper():
+        return YearlyVolume("MWh", ratio("year", "hour") * float(size) / _PREFIXES["M"])
+    if kind == "flow":
+        return YearlyVolume("m3", float(size) * ratio("year", "second") / float(_LITRES["m3"]))
+    return None
+
+
 def is_amount(text: str | None) -> bool:
     """Return whether a text is a unit of demand, and not a remark as in "demand (peak)"."""
     if not text:

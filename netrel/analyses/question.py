@@ -7,7 +7,7 @@ from netrel._support.files import InputFile
 from netrel._support.message_parts import Phrase
 from netrel._support.messages import counted
 from netrel._support.typing import Floats, Id
-from netrel._support.units import is_amount
+from netrel._support.units import YearlyVolume, is_amount, yearly_volume
 from netrel.model.components import TEMPORARY
 from netrel.model.criteria import Criterion, Delivers, Supplied, Terminals, Within
 from netrel.model.system import System
@@ -123,6 +123,13 @@ class Question(NamedTuple):
     def total(self) -> float:
         """The number of all customers, which is zero if the question has none."""
         return 0 if self.customers is None else float(self.customers.sum())
+
+    @property
+    def yearly_volume(self) -> YearlyVolume | None:
+        """What a mean demand adds up to in a year, if its unit and the question allow that."""
+        if not self.demand_unit or not self.time_unit or self.instant:
+            return None
+        return yearly_volume(self.demand_unit)
 
     def remarking(self, topic: str, words: str) -> "Question":
         """Return this question with one more remark."""

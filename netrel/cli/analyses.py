@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import netrel
@@ -14,9 +15,11 @@ from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.printout import Printout
 from netrel.methods.settings import METHODS
+from netrel.output.flow_views import of_flow
 from netrel.output.sections import Section
 
 _DEFAULT_SAMPLES = 100_000
+_BY_VOLUME = object()  # the value of --importance without a level
 
 
 def add_method(parser: ArgumentParser, methods: Sequence[str] = METHODS) -> None:
@@ -103,7 +106,15 @@ def _add_flow(parser: ArgumentParser) -> None:
     add("--time", "-t", type=options.quantity, metavar="T", help="default: the steady state")
     add("--method", choices=flow.METHODS, default="auto")
     add("--samples", type=options.count, default=_DEFAULT_SAMPLES, metavar="N", help="if sampling")
-    add("--importance", type=options.number, metavar="D", help="rank the components at this level")
+    add(
+        "--importance",
+        type=options.number,
+        nargs="?",
+        const=_BY_VOLUME,
+        metavar="D",
+        help="rank the elements by the unserved demand that they could save, or with D by their "
+        "importance for that level",
+    )
     options.add_resolution(add)
 
 
@@ -122,6 +133,11 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
         )
     if arguments.importance is None:
         return result
+    if arguments.importance is _BY_VOLUME:
+        volume = (
+            {} if result.unserved_volume is None else {"unserved_volume": result.unserved_volume}
+        )
+        return Printout.with_rankings(result, partial(of_flow, result, ranked=True), **volume)
     return _flow_ranking(result, level=arguments.importance)
 
 
@@ -131,13 +147,15 @@ def _flow_ranking(result: netrel.FlowResult, level: float) -> Printout:
     note = f"estimated from {result.samples:,} samples\n\n" if result.samples else ""
 
     def text(top: int | None) -> str:
-        without_level = [cells for *cells, _level in importance._rows()]
+        without_level = [
+            (kind, name, value, *error) for kind, name, value, _level, *error in importance._rows()
+        ]
         return note + Section.table(without_level, top).text()
 
     def fields() -> dict[str, Any]:
         return {"method": result.method, "level": level, "components": importance._ranking()}
 
-    return Printout(result=importance, text=text, fields=fields)
+    return Printout(result=importance, text=text, fields=fields, layers=[result])
 
 
 COMMANDS = (
@@ -180,5 +198,6 @@ COMMANDS = (
         (_add_flow, options.add_seed, options.add_workers, options.add_budget),
         _flow,
         pictures.flow,
+        maps=True,
     ),
 )

@@ -9,7 +9,7 @@ import netrel
 from netrel._support import checks
 from netrel._support.estimates import record
 from netrel.analyses.hazard.analysis import METHODS
-from netrel.analyses.results import DeclaredTable, Shown, Tabular
+from netrel.analyses.results import Shown
 from netrel.cli import options
 from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
@@ -92,48 +92,9 @@ def _adequacy(network: netrel.Network, arguments: Namespace) -> Shown | Printout
         result = netrel.adequacy(
             network, options.table(arguments, "profiles"), arguments.step, **settings
         )
-    return _with_ranking(result) if arguments.importance else result
-
-
-class _AdequacyRanking(Tabular):
-    """What each link, node and risk of a result of `adequacy` could save, as one table."""
-
-    def __init__(self, result: netrel.AdequacyResult) -> None:
-        self._result = result
-        self._question = result._question
-
-    def _declared_tables(self) -> Sequence[DeclaredTable]:
-        return [
-            declared._replace(in_main_table=True, optional=False)
-            for declared in self._result._declared_tables()
-            if declared.is_ranking
-        ]
-
-    def _declared_table(self, declared: DeclaredTable) -> Any:
-        return self._result._declared_table(declared)
-
-    def _rows(self) -> list[Sequence[Any]]:
-        rows: list[Sequence[Any]] = [("kind", *self._result.links._rows()[0])]
-        for declared, table in self._tables().items():
-            _header, *body = table._rows()
-            rows += [(declared.kind, *row) for row in body]
-        return rows
-
-
-def _with_ranking(result: netrel.AdequacyResult) -> Printout:
-    """Return the printout of `adequacy`, with what each link, node and risk could save."""
-    ranking = _AdequacyRanking(result)
-
-    def fields() -> dict[str, Any]:
-        records = {declared.name: table.to_dict() for declared, table in ranking._tables().items()}
-        return result.to_dict() | records
-
-    return Printout(
-        result=result,
-        text=lambda top: terminal_text(of_adequacy(result, top, ranked=True)),
-        fields=fields,
-        table=lambda: ranking,
-    )
+    if not arguments.importance:
+        return result
+    return Printout.with_rankings(result, partial(of_adequacy, result, ranked=True))
 
 
 def _draw_adequacy(figure: Any, _: netrel.Network, result: Any) -> None:

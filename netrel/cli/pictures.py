@@ -130,7 +130,7 @@ def spectrum(figure: Any, _: netrel.Network, result: Any) -> None:
 def flow(figure: Any, _: netrel.Network, result: Any) -> None:
     """Draw how often each level of demand is met, and beside it how often it is not."""
     if not isinstance(result, netrel.FlowResult):
-        raise NothingToDrawError("--plot draws the levels, so leave out --importance")
+        raise NothingToDrawError("--plot draws the levels, so give --importance no level")
     figure.set_figwidth(11)
     left, right = figure.subplots(1, 2)
     netrel.plot.flow(result, ax=left, log=False)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from netrel.analyses.question import Question
-from netrel.analyses.results import Shown, Tabular
+from netrel.analyses.rankings import Rankings
+from netrel.analyses.results import Result, Shown, Tabular
 from netrel.output.display import sections_of, text_of
 from netrel.output.flags import as_flags
 from netrel.output.sections import Section
@@ -60,6 +61,23 @@ class Printout:
             result=result,
             text=lambda top: terminal_text(sections_of(result, top)),
             fields=result.to_dict,
+            layers=[result],
+        )
+
+    @classmethod
+    def with_rankings(
+        cls, result: Result, view: Callable[[int | None], list[Section]], **more: Any
+    ) -> "Printout":
+        """Return the printout of a result, with what each link, node and risk could save.
+
+        `view` gives the sections for the most rows in a table, and `more` are further JSON fields.
+        """
+        rankings = Rankings(result)
+        return cls(
+            result=result,
+            text=lambda top: terminal_text(view(top)),
+            fields=lambda: result.to_dict() | more | rankings.records(),
+            table=lambda: rankings,
             layers=[result],
         )
 

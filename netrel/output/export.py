@@ -103,6 +103,8 @@ def _units(fields: Collection[str], result: Tabular) -> dict[str, str]:
     figures = {*fields, result._export_traits().aim}
     if question.demand_unit and figures & _IN_UNITS_OF_DEMAND:
         units["demand_unit"] = str(question.demand_unit)
+    if question.yearly_volume and "unserved_volume" in fields:
+        units["volume_unit"] = f"{question.yearly_volume.unit}/year"
     return units
 
 

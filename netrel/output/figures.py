@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrel._support.typing import Flags, Floats
-from netrel._support.units import of_amount, ratio
+from netrel._support.units import ratio
 from netrel.analyses.question import Question
 from netrel.output.numbers import rounded
 
@@ -19,12 +19,11 @@ SHARE = "share of time"
 RATE = "rate"
 DURATION = "duration"
 DEMAND = "demand"
+PER_CAPACITY = "demand per unit of capacity"
 MONEY = "money"
 IN_EVENTS = "sum over events"
 
 HOURS = ratio("year", "hour")  # in a year
-_WATTS_PER_MW = 1e6
-_LITRES_PER_M3 = 1000
 _LOOSE = 0.1  # the relative error past which a figure with no interval of its own is left out
 
 
@@ -50,6 +49,8 @@ FIGURES = {
     "momentary_frequency": Wording("momentary interruptions", RATE, "momentary"),
     "caidi": Wording("mean outage", DURATION, acronym="CAIDI"),
     "unserved_demand": Wording("unserved demand", DEMAND),
+    "shortfall": Wording("shortfall", DEMAND),
+    "unserved_per_capacity": Wording("saved by more capacity", PER_CAPACITY),
     "cost": Wording("cost of outages", MONEY),
     "interrupted": Wording("chance of an interruption in a period"),
     "cut_off": Wording("cut off", IN_EVENTS),
@@ -64,6 +65,9 @@ FIGURES = {
     "rrw": Wording("risk reduction worth"),
     "frequency_share": Wording("share of the failure frequency"),
 }
+
+# The fields that only restate another one in the unit in which that is shown anyway.
+RESTATED = ("unserved_volume", "volume_per_capacity")
 
 # The headings of fields that belong to another figure, by the affix that marks them.
 _PART_HEADINGS = {"_low": "at least", "_high": "at most", "switching_": "switching"}
@@ -92,6 +96,8 @@ def saving(field: str, per: str | None = None) -> str | None:
     In a ranking, an index is the fall that an element could bring. `per` is what the field
     ``saidi_per_unit`` is divided by, such as "km".
     """
+    if field == "unserved_per_capacity":
+        return FIGURES[field].name
     if field == "saidi_per_unit" and per:
         return f"SAIDI saved per {per}"
     return f"{aim_of(field)} saved" if field in ("saidi", "saifi", "unserved_demand") else None
@@ -158,6 +164,8 @@ def measure_of(field: str, question: Question, values: ArrayLike = 1) -> Measure
     name, kind = words.name, words.kind
     if kind == DEMAND:
         return _demand_measure(name, question)
+    if kind == PER_CAPACITY:
+        return _per_capacity_measure(name, question)
     if kind == IN_EVENTS:
         short = "1/year" if question.events == "a year" else ""
         return Measure(name, unit=question.events or "", short=short)
@@ -183,20 +191,24 @@ def measure_of(field: str, question: Question, values: ArrayLike = 1) -> Measure
 def _demand_measure(name: str, question: Question) -> Measure:
     """Return the measure of a mean demand that is not delivered.
 
-    A power or a flow is quoted as the energy or the volume of a year. Apparent power is not.
+    A power or a flow is quoted as the energy or the volume of a year.
     """
     unit = question.demand_unit
     if unit is None:
         return Measure(name, factor=1)
-    kind, size = of_amount(unit)  # in watts, or in litres a second
-    yearly = question.time_unit and not question.instant
-    if yearly and kind == "power" and "VA" not in unit.upper():
-        factor = HOURS * float(size) / _WATTS_PER_MW
-        return Measure(name, unit="MWh a year", factor=factor, short="MWh/year")
-    if yearly and kind == "flow":
-        factor = float(size) * ratio("year", "second") / _LITRES_PER_M3
-        return Measure(name, unit="m3 a year", factor=factor, short="m3/year")
+    volume = question.yearly_volume
+    if volume is not None:
+        return Measure(name, f"{volume.unit} a year", volume.factor, short=f"{volume.unit}/year")
     return Measure(name, unit=f"{unit} on average", factor=1, short=unit)
+
+
+def _per_capacity_measure(name: str, question: Question) -> Measure:
+    """Return the measure of a demand per unit of capacity: a yearly volume, or a plain ratio."""
+    if question.yearly_volume is None:
+        return Measure(name)
+    demand = _demand_measure(name, question)
+    per_unit = f" per {question.demand_unit}"
+    return demand._replace(unit=demand.unit + per_unit, short=demand.short + per_unit)
 
 
 def weight_measure(question: Question) -> Measure:
@@ -283,7 +295,12 @@ def too_loose(columns: Mapping[str, Floats]) -> dict[str, Flags]:
     if "level" in columns:  # the levels of a flow
         loose_down = loose_rows("unavailability", interval="interval")
         loose_up = loose_rows("availability", interval="interval")
-        return dict.fromkeys(("frequency", "mean_up", "mean_down", "nines"), loose_down | loose_up)
+        loose_frequency = loose_rows("frequency", interval="frequency_interval")
+        return {
+            "mean_up": loose_up | loose_frequency,
+            "mean_down": loose_down | loose_frequency,
+            "nines": loose_down,
+        }
     if "saidi_error" in columns:  # a ranking by supply importance
         return {"saidi_per_unit": loose_rows("saidi", error="saidi_error")}
     loose_share = loose_rows("unavailability", error="error", interval="unavailability")

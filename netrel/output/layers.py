@@ -18,7 +18,7 @@ from netrel.errors import InputError
 from netrel.io.exports import MapFigures
 from netrel.model.ids import label
 from netrel.model.system import System
-from netrel.output.figures import measure_of, saving, weight_measure
+from netrel.output.figures import RESTATED, measure_of, saving, weight_measure
 from netrel.planning.marks import PlanMarks
 from netrel.planning.plan import Plan
 
@@ -55,6 +55,8 @@ def _of_table(table: Table[Any], system: System, *, is_ranking: bool) -> _Column
     rows = _rows_of_elements(table, system)
     columns: _Columns = {}
     for field, values in table._known().items():
+        if field in RESTATED:
+            continue
         measure = measure_of(field, table._question)
         saved = "saved" if is_ranking and saving(field) else ""
         name = _column_name("result", field, saved, measure.short)

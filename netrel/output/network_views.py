@@ -1,4 +1,4 @@
-"""The views of results about a whole network: its reliability, its flows and its histories."""
+"""The views of results about a whole network: its reliability and its histories."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ from netrel.output.figures import ratio_ends
 from netrel.output.periods import Spread
 from netrel.output.sections import Section, cells_of
 from netrel.output.study_views import of_table
-from netrel.output.summary import Lines, fields_of, headline, line, opening, unserved
+from netrel.output.summary import Lines, fields_of, headline, line, opening
 
 if TYPE_CHECKING:
     from netrel.analyses.cut_spectrum.result import CutSpectrum
     from netrel.analyses.disjoint_products.result import DisjointProducts
-    from netrel.analyses.flow_availability.result import FlowResult
     from netrel.analyses.importance.analysis import ImportanceResult
     from netrel.analyses.simulate.outages import Outages
     from netrel.analyses.simulate.result import SimulationResult
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 
 # The figures of the cycle of failure and repair, in the order that `headline` takes.
 _CYCLE = ("unavailability", "frequency", "mean_down", "mean_up")
-_FLOW_COLUMNS = ("availability", "unavailability", "frequency", "mean_up", "mean_down")
 _OUTAGE_FIELDS = (
     "mean_unavailability",
     "mean_interval",
@@ -105,37 +103,6 @@ def of_importance(result: ImportanceResult, rows: int | None) -> list[Section]:
         if table:
             sections += of_table(table, rows)
     return sections
-
-
-def of_flow(result: FlowResult, rows: int | None) -> list[Section]:
-    """Return the sections of `flow_availability`, with the levels from the full demand down."""
-    question = result._question
-    fields = fields_of(result)
-    columns = {name: values[::-1] for name, values in result._columns(_FLOW_COLUMNS).items()}
-    # The interval of the unavailability at each step of demand, from none up to the full demand.
-    low, high = result._interval()
-    step = result._quantities.unit
-    unserved_ends = (low.sum() * step, high.sum() * step)
-
-    lead: Lines = []
-    if question.time_unit and result.t is None and "frequency" in columns:
-        names = ["unavailability"]
-        if not result.samples:
-            names += ["frequency", "mean_down"]
-        at_full_demand = {name: float(columns[name][0]) for name in names}
-        ends = ((low[-1], high[-1]), None)
-        lead = headline(question, at_full_demand, ends, works=columns["availability"][0])
-        _, time_short = lead[0]
-        lead[0] = ("Short of the full demand", time_short)
-        lead += unserved(question, result.unserved_demand, unserved_ends)
-        fields["total_demand"] = f"{result.total_demand:g} {question.demand_unit or ''}".rstrip()
-    elif result.samples:
-        fields["unserved_demand_interval"] = unserved_ends
-
-    question = question._replace(instant=not lead)
-    cells = cells_of({name: values[:rows] for name, values in columns.items()}, question)
-    table = Section.of_columns(cells, len(low))
-    return [*opening(question, lead, fields, quotes="unserved_demand"), table]
 
 
 def _outage_fields(outages: Outages) -> dict[str, Any]:

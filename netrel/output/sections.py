@@ -84,17 +84,21 @@ class Section(NamedTuple):
 
 
 def cells_of(
-    columns: Mapping[str, Floats], question: Question, per: str | None = None
+    columns: Mapping[str, Floats],
+    question: Question,
+    per: str | None = None,
+    *,
+    is_ranking: bool = False,
 ) -> dict[str, list[Any]]:
     """Return columns of figures as cells for `Section.of_columns`, by their headings.
 
     If the data have a unit of time, the figures are converted and rounded, and the headings are
     words with units. A long-run availability then becomes its number of nines, in the last column.
     A figure that rests on too loose an estimate becomes a question mark. `per` is what a figure
-    per unit is divided by, such as "km".
+    per unit is divided by, such as "km". In a ranking, an index is what would be saved.
     """
     loose_rows = too_loose(columns)
-    is_ranking = "saidi_if_down" in columns
+    is_ranking |= "saidi_if_down" in columns
     table = {}
     for field, values in columns.items():
         measure = measure_of(field, question, columns.get(main_figure(field), values))

@@ -19,6 +19,7 @@ from netrel.model.equipment import device_label
 from netrel.model.ids import label
 from netrel.model.network import system_of
 from netrel.output.figures import (
+    RESTATED,
     Ends,
     Measure,
     aim_of,
@@ -75,14 +76,15 @@ _SUPPLIED_PART_ONLY = Phrase("Network.supplied_part()", "--supplied-part")
 
 
 def first_rows(
-    table: Table[Any], rows: int | None, last: Flags | None = None
+    table: Table[Any], rows: int | None, last: Flags | None = None, by: str | None = None
 ) -> tuple[list[int], dict[str, Any]]:
     """Return the positions of a table's top-ranked rows, and the columns of their ids and names.
 
-    The rows that are flagged in `last` rank below all others.
+    The rows are ranked `by` a figure, which is the first by default. Those that are flagged in
+    `last` rank below all others.
     """
     ids = table._ids
-    order = table._ranking()
+    order = table._ranking(by)
     if last is not None and last.any():
         order = np.array(order)[np.argsort(last[order], kind="stable")].tolist()
     order = order[:rows]
@@ -106,10 +108,10 @@ def of_table(
     The rows that are flagged in `last` rank below all others.
     """
     order, columns = first_rows(table, rows, last)
-    figures = {
-        name: column[order] for name, column in table._known().items() if name not in without
-    }
-    columns |= cells_of(figures, table._question, table._per)
+    hidden = (*without, *RESTATED)
+    figures = {name: column[order] for name, column in table._known().items() if name not in hidden}
+    is_ranking = any(declared.is_ranking for declared in table._declared_tables())
+    columns |= cells_of(figures, table._question, table._per, is_ranking=is_ranking)
     for heading, amounts in more.items():
         columns[heading] = list(map(amount, amounts[order]))
     return [Section.of_columns(columns, len(table))]

@@ -187,7 +187,8 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     Parameters
     ----------
     result
-        A result of `flow_availability`. If it was sampled, the curve has a 95% band.
+        A result of `flow_availability`. Unless it is exact, the curve has a band: its guaranteed
+        bounds, or its 95% interval if it was sampled.
     ax
         The Matplotlib axes to draw on; by default those of a new figure.
     log
@@ -208,18 +209,18 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     'How often demand is met'
     """
     check_result(result, FlowResult)
-    columns = result._columns(["availability", "unavailability"])
+    columns = result._columns()
     levels = columns["level"]
     values = columns["unavailability" if log else "availability"]
     log_scale = log and bool(np.any(values > 0))
 
     ax = axes_or_new(ax)
     ax.step(levels, values, where="pre", color=BLUE)
-    if result.samples:
-        low, high = columns["interval_low"], columns["interval_high"]
-        if not log:
-            low, high = 1 - high, 1 - low
-        _add_band(ax, levels, low, high, log=log_scale, step="pre", color=BLUE, label="95% band")
+    intervals = result._intervals
+    if intervals is not None:
+        low, high = intervals.unavailability if log else intervals.availability
+        label = "95% band" if result.method == "sampling" else "guaranteed bounds"
+        _add_band(ax, levels, low, high, log=log_scale, step="pre", color=BLUE, label=label)
     if log_scale:
         floor = _RAREST * min(values.max() * _RARE_CURVE_RATIO, 1)
         if values[values > 0].min() < floor:

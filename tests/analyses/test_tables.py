@@ -102,6 +102,7 @@ INPUTS = {
 # The results that have figures for a map.
 MAPPED = {
     "fit_rates",
+    "flow_availability",
     "hazard",
     "importance",
     "improve",

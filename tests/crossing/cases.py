@@ -222,6 +222,17 @@ class Case:
             risks=tuple(elements[first_risk:]),
         )
 
+    def enlarged(self, element):
+        """Return the case with one more unit of a link's capacity, or of a node's supply."""
+        links = list(self.links)
+        nodes = list(self.nodes)
+        if element < len(links):
+            links[element] = links[element]._replace(capacity=links[element].capacity + 1)
+        else:
+            node = element - len(links)
+            nodes[node] = nodes[node]._replace(supply=nodes[node].supply + 1)
+        return replace(self, links=tuple(links), nodes=tuple(nodes))
+
 
 def draw(seed):
     """Return the case of a seed."""

@@ -98,6 +98,11 @@ class Oracle:
                 capacities = capacities + link.capacity * np.outer(carries, crosses)
         return capacities.min(axis=1)
 
+    def unserved(self):
+        """Return the expected demand that the maximum flow leaves unserved."""
+        total_demand = sum(node.demand for node in self.case.nodes)
+        return self.chances() @ (total_demand - self.flow(self.states))
+
     def near(self, states, source):
         """Flag, for each state, the nodes that a route within the case's limits reaches.
 

@@ -31,6 +31,7 @@ from netrel.methods.engine import bounds, circuit, direct, exact, tightening
 from netrel.methods.flow import areas as load_areas
 from netrel.methods.flow import conditioning
 from netrel.methods.flow import exact as exact_flows
+from netrel.methods.flow import gains as flow_gains
 from netrel.methods.flow import meshes as flow_meshes
 from netrel.methods.flow import states as load_states
 from netrel.methods.flow.sampling import estimator as load_estimator
@@ -460,6 +461,13 @@ def too_many_risks_to_condition_on(forcing):
     """The states are enumerated together with the risks. Devices must not be what led to that."""
     forcing.set(conditioning, "_MOST_RISKS", 0)
     forcing.watch(exact_flows, "_enumerate", lambda _, system, *rest: not system.has_devices)
+
+
+@path(("flow",))
+def flow_gains_in_groups(forcing):
+    """A run that offers more capacity to all elements at once takes too much work."""
+    forcing.set(flow_gains, "_WORK_PER_ELEMENT", 0)
+    forcing.watch(flow_gains.ExactGains, "_by_offers", lambda found, *_: found is None)
 
 
 @path(("flow",))

@@ -68,12 +68,14 @@ cdef class StateProbabilities:
         weights = array_of(self.weights + last.start, last.count * sizeof(SlopedWeight), float)
         return weights.reshape(-1, 2).T
 
-    def conditional(self, const u8[:, ::1] states):
+    def conditional(self, values):
         """Return the probability of some sets of states, given each variable up and given it down.
 
-        `states` has a row for each state of the whole network, and a column of flags for each set.
-        There must be one set, or LEVELS. The result has the shape (2, variables, sets).
+        `values` has a row for each state of the whole network, and a column of flags for each set.
+        A column of numbers gives their conditional means instead. There must be one column, or
+        LEVELS. The result has the shape (2, variables, columns).
         """
+        cdef const double[:, ::1] states = np.ascontiguousarray(values, float)
         cdef size_t sets = states.shape[1]
         cdef size_t state, k
         result = np.zeros((2, self.variable_count, sets))

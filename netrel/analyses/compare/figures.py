@@ -54,9 +54,8 @@ def _of_simulation(result: SimulationResult) -> Sequence[DeclaredFigure]:
 def _of_flow(result: FlowResult) -> Sequence[DeclaredFigure]:
     """Return the chance of being short of the full demand, and the unserved demand."""
     low, high = result._interval()  # for each step of demand, up to the full demand
-    step = result._quantities.unit
     short = result._by_unit["unavailability"][-1]
-    unserved_ends = (low.sum() * step, high.sum() * step)
+    unserved_ends = result.unserved_interval or (result.unserved_demand, result.unserved_demand)
     figures = [
         DeclaredFigure.of("short_of_demand", short, (low[-1], high[-1]), unit_of="unavailability"),
         DeclaredFigure.of("unserved_demand", result.unserved_demand, unserved_ends),

@@ -1,82 +1,35 @@
 """The result of `flow_availability`: how much demand a flow network satisfies."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
-from netrel._support.files import plain
 from netrel._support.message_parts import Argument, Message
 from netrel._support.statistics import binomial_interval
-from netrel._support.typing import Figure, Floats, Id
+from netrel._support.typing import Floats
 from netrel._support.units import Time, time_in
+from netrel.analyses.flow_availability.importance import FlowImportance
+from netrel.analyses.flow_availability.ranking import FlowGain, GainTable, gain_tables
+from netrel.analyses.flow_availability.shortage import Shortage, find_shortage
 from netrel.analyses.question import Question
-from netrel.analyses.results import (
-    Result,
-    Tabular,
-    frozen,
-    mean_period,
-)
+from netrel.analyses.rankings import RANKINGS, Rankings
+from netrel.analyses.results import ON_MAP, DeclaredTable, ExportTraits, Result, frozen, mean_period
+from netrel.analyses.table import Table
 from netrel.errors import InputError, TooLargeError
-from netrel.methods.flow.laws import Law, at_least, below
+from netrel.io.exports import MapFigures
+from netrel.methods.flow.laws import Law, LevelIntervals, at_least, below
 from netrel.model.arrays.quantities import Quantities
-from netrel.model.ids import label
 from netrel.model.system import System
 
 __all__ = ["FlowImportance", "FlowResult"]
 
 _BYTES_PER_FLOAT = 8
-
-
-class _LinksAndNodes(NamedTuple):
-    """The two fields that a `FlowImportance` unpacks to."""
-
-    links: Mapping[Id, Figure]
-    nodes: Mapping[Id, Figure]
-
-
-class FlowImportance(_LinksAndNodes, Tabular):
-    """The importance of each element that has failure data, for a level of demand d.
-
-    It is the availability A(d) if the element is up, minus A(d) if the element is down. The
-    mappings `links`, `nodes` and `risks` are keyed by id. It unpacks as ``links, nodes``. Its table
-    ranks all elements, at one level after another.
-    """
-
-    risks: Mapping[Id, Figure] = MappingProxyType({})
-    _levels: Figure = None  # the one amount d, or an array of all amounts
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return a list of records for each kind of element, as not every id is a key in JSON."""
-        by_kind = self._asdict()
-        if self.risks:
-            by_kind["risks"] = self.risks
-        return {
-            kind: [{"id": name, "importance": plain(value)} for name, value in values.items()]
-            for kind, values in by_kind.items()
-        }
-
-    def _ranking(self, level_index: int = 0) -> list[dict[str, Any]]:
-        """Return a record for each element at one of the levels, with the most important first."""
-        by_kind = {"link": self.links, "node": self.nodes, "risk": self.risks}
-        records: list[dict[str, Any]] = [
-            {"kind": kind, "id": name, "importance": float(np.ravel(value)[level_index])}
-            for kind, values in by_kind.items()
-            for name, value in values.items()
-        ]
-        return sorted(records, key=lambda record: -record["importance"])
-
-    def _rows(self) -> list[Sequence[Any]]:
-        rows: list[Sequence[Any]] = [("kind", "id", "importance", "level")]
-        for level_index, level in enumerate(np.ravel(self._levels).tolist()):
-            for record in self._ranking(level_index):
-                rows.append((record["kind"], label(record["id"]), record["importance"], level))
-        return rows
+_FREQUENCY_ENDS = ("frequency_interval_low", "frequency_interval_high")  # columns of the table
 
 
 class _PerLevel:
@@ -168,24 +121,27 @@ class FlowResult(Result):
         # kept by unit, and `_arrays` caches those that have been expanded to every level.
         self._by_unit = _figures_by_unit(law, has_rates=has_rates)
         self._arrays: dict[str, Any] = {}
+        self._shortage: Shortage | None = find_shortage(system, quantities, law, budget)
+        if self._shortage is not None:
+            self._shortage.warn()
 
     @property
     def method(self) -> str:
         """The method that was used.
 
         It is ``"series-parallel"``, ``"decomposition"`` or ``"enumeration"``, which are exact, or
-        ``"sampling"``.
+        ``"bounds"`` or ``"sampling"``.
         """
         return self._law.method
 
     @property
     def samples(self) -> int | None:
-        """The number of states that were sampled; None for an exact method."""
+        """The number of states that were sampled; None if the result was not sampled."""
         return self._law.samples
 
     @property
     def converged(self) -> bool:
-        """False if `max_time` ended the sampling early."""
+        """False if the method fell short of what was asked. A warning then says why."""
         return self._law.converged
 
     @property
@@ -204,6 +160,15 @@ class FlowResult(Result):
         return float(self._by_unit["unavailability"].sum() * self._quantities.unit)
 
     @property
+    def unserved_volume(self) -> float | None:
+        """The unserved demand of a year: in m3 for a flow, and in MWh for a power.
+
+        It is None for other units, without a unit of time, and at a time `t`.
+        """
+        volume = self._question.yearly_volume if self.t is None else None
+        return None if volume is None else self.unserved_demand * volume.factor
+
+    @property
     def levels(self) -> Floats:
         """The amount that each index stands for."""
         return np.arange(len(self.availability), dtype=np.float64) * self._quantities.resolution
@@ -217,9 +182,53 @@ class FlowResult(Result):
 
     @property
     def interval(self) -> tuple[Floats, Floats]:
-        """The ends of the unavailability's interval: at 95% if it was sampled, and else equal."""
+        """The ends of the unavailability's interval, which are equal if it is exact.
+
+        Like every interval, it is guaranteed if it comes from bounds, and at 95% if it was sampled.
+        """
         low, high = self._interval()
         return self._per_level(low), self._per_level(high)
+
+    @property
+    def frequency_interval(self) -> tuple[Floats, Floats] | None:
+        """The ends of the frequency's interval; None if it is exact, or there is no frequency."""
+        if self._intervals is None or "frequency" not in self._by_unit:
+            return None
+        low, high = self._intervals.falls
+        return self._per_level(low), self._per_level(high)
+
+    @property
+    def unserved_interval(self) -> tuple[float, float] | None:
+        """The interval of the unserved demand; None if it is exact."""
+        if self._intervals is None:
+            return None
+        low, high = self._intervals.unserved
+        return float(low * self._quantities.unit), float(high * self._quantities.unit)
+
+    @property
+    def links(self) -> Table[FlowGain]:
+        """The unserved demand that each link would save if it never failed, and if it were larger.
+
+        The first use of `links`, `nodes` or `risks` works out all three, with the budgets anew.
+        """
+        return self._gain_tables[0]
+
+    @property
+    def nodes(self) -> Table[FlowGain]:
+        """What each node would save if it never failed, and with more capacity or supply."""
+        return self._gain_tables[1]
+
+    @property
+    def risks(self) -> Table[FlowGain]:
+        """The unserved demand that would be saved if each shared risk never struck."""
+        return self._gain_tables[2]
+
+    @cached_property
+    def _gain_tables(self) -> list[GainTable]:
+        """The tables of the links, the nodes and the risks, in that order."""
+        gains = self._law.gains(self._budget.renewed())
+        question = self._question._replace(instant=self.t is not None)
+        return gain_tables(self._system, gains, self._quantities.unit, question)
 
     def crossings(self, time: Time) -> Floats:
         """Return the expected number of falls below each level within a span of `time`.
@@ -263,12 +272,18 @@ class FlowResult(Result):
         if d is None:
             element_count = len(self._quantities.demand)
             self._check_size(3 * len(self.availability) * (element_count + 1))
-            all_units = np.arange(self._total_units + 1)
-            by_element: Any = self._per_level(self._law.importance(all_units, budget))
+            wanted = np.arange(self._total_units + 1)
         else:
-            units = self._quantities.units_for(checks.non_negative("d", d))
-            by_element = self._law.importance(np.array([units]), budget)[:, 0].tolist()
+            wanted = np.array([self._quantities.units_for(checks.non_negative("d", d))])
+        values, errors = self._law.importance_with_errors(wanted, budget)
+        importance = self._importance_of(values, d)
+        if errors is not None:
+            importance.errors = self._importance_of(errors, d)
+        return importance
 
+    def _importance_of(self, values: Floats, d: float | None) -> FlowImportance:
+        """Return the rows of `values` by id. Their columns are all units, or the one amount `d`."""
+        by_element: Any = self._per_level(values) if d is None else values[:, 0].tolist()
         by_kind = []
         start = 0  # the elements are numbered through: links, then nodes, then risks
         for side in self._system.sides:
@@ -287,13 +302,23 @@ class FlowResult(Result):
         """The total demand, in units."""
         return len(self._law.levels.chance) - 1
 
+    @cached_property
+    def _intervals(self) -> LevelIntervals | None:
+        """The intervals of the law, for each unit of demand; None if it is exact."""
+        if self._law.intervals is not None or self.samples is None:
+            return self._law.intervals
+        # A law that only counts its samples tells nothing of the error of its frequencies.
+        down = self._by_unit["unavailability"]
+        ends = np.array(binomial_interval(np.rint(down * self.samples), self.samples))
+        ends[:, 0] = 0  # a demand of zero is always satisfied
+        unknown = np.where(ends[1] > 0, np.array([[0], [np.inf]]), 0)
+        low, high = ends.sum(axis=1)
+        return LevelIntervals(ends, 1 - ends[::-1], unknown, unknown, (low, high))
+
     def _interval(self) -> tuple[Floats, Floats]:
         """Return the ends of the unavailability's interval, for each unit of demand."""
         down = self._by_unit["unavailability"]
-        if self.samples is None:
-            return down, down
-        low, high = binomial_interval(np.rint(down * self.samples), self.samples)
-        high[0] = 0  # a demand of zero is always satisfied
+        low, high = (down, down) if self._intervals is None else self._intervals.unavailability
         return low, high
 
     def _check_size(self, entries: float) -> None:
@@ -328,20 +353,33 @@ class FlowResult(Result):
 
         Its lists go through the levels in steps of the quantities' common factor.
         """
-        columns = self._columns(self._by_unit)
-        return super().to_dict() | {name: column.tolist() for name, column in columns.items()}
+        fields = super().to_dict()
+        if self.unserved_interval is not None:
+            fields["unserved_interval"] = list(self.unserved_interval)
+        return fields | {name: column.tolist() for name, column in self._columns().items()}
 
-    def _columns(self, names: Iterable[str]) -> dict[str, Floats]:
-        """Return, by unit, the levels, the named figures that exist, and any sampled interval."""
+    def _columns(self) -> dict[str, Floats]:
+        """Return, by unit, the levels, the figures, and the ends of any intervals."""
         units = np.arange(self._total_units + 1, dtype=np.float64)
-        columns = {"level": units * self._quantities.unit}
-        columns |= {name: self._by_unit[name] for name in names if name in self._by_unit}
-        if self.samples:
-            columns["interval_low"], columns["interval_high"] = self._interval()
+        columns = {"level": units * self._quantities.unit, **self._by_unit}
+        if self._intervals is not None:
+            columns["interval_low"], columns["interval_high"] = self._intervals.unavailability
+            if "frequency" in columns:
+                columns.update(zip(_FREQUENCY_ENDS, self._intervals.falls, strict=True))
         return columns
 
     def _rows(self) -> list[Sequence[Any]]:
         """Return a header, and a row for each unit of demand."""
-        columns = self._columns(self._by_unit)
+        columns = self._columns()
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         return [list(columns), *rows]
+
+    def _export_traits(self) -> ExportTraits:
+        return ExportTraits(last_columns=_FREQUENCY_ENDS)
+
+    def _declared_tables(self) -> Sequence[DeclaredTable]:
+        return RANKINGS
+
+    def _on_map(self, system: Any) -> MapFigures:
+        """Return the rankings, which are all that this result says of single elements."""
+        return ON_MAP(Rankings(self), system)

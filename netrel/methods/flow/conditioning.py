@@ -11,7 +11,7 @@ import numpy as np
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Integers
 from netrel.methods.flow import exact
-from netrel.methods.flow.laws import ExactLaw, Law, LevelFigures, at_least, below
+from netrel.methods.flow.laws import ExactLaw, LevelFigures, TabledLaw, at_least, below
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System
@@ -24,7 +24,7 @@ def suits_conditioning(system: System) -> bool:
     return 0 < len(system.risks) <= _MOST_RISKS and not system.has_devices
 
 
-class ConditionedLaw(Law):
+class ConditionedLaw(TabledLaw):
     """The mixture of the exact laws for all states of the risks.
 
     In state s, risk r is down if bit r of s is set. The risks are the last of the elements.
@@ -62,6 +62,7 @@ class ConditionedLaw(Law):
             del law.solved  # so that one set of tables is held at a time
             self.laws.append(law)
         self.method = self.laws[0].method
+        self.work = max(law.work for law in self.laws)
 
         levels = np.array([law.levels for law in self.laws])
         chance, falls, rises = np.tensordot(self.factors.prod(axis=1), levels, 1)
@@ -101,6 +102,12 @@ class ConditionedLaw(Law):
         chances_to_be_down = self.factors[-1]  # all risks are down in the last state
         of_risks = chances_to_be_down[:, None] * self._importances_of_risks_at(wanted)
         return np.vstack([of_others, of_risks])
+
+    def volume_importance(self, budget: Budget) -> Floats:
+        """Return the sum of each importance over all levels: for the elements, then the stages."""
+        of_others = self._mean_over_states(lambda law: law.volume_importance(budget))
+        first_risk = self.laws[0].stages.first
+        return np.insert(of_others, first_risk, self.risk_importances.sum(axis=1))
 
     def _mean_over_states(self, figures_of: Callable[[ExactLaw], Floats]) -> Floats:
         """Return the mean of some figures of the plain network, over the states of the risks."""

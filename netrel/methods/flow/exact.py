@@ -16,7 +16,7 @@ import numpy as np
 from netrel._core.base.guard import Guard, OverBudget, check_time
 from netrel._core.flow.aggregation import Aggregation
 from netrel._core.tape import enumeration
-from netrel._support.budget import Budget
+from netrel._support.budget import Budget, work_of
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Indices, Integers
 from netrel.methods.flow.layout import Layout
@@ -42,6 +42,7 @@ class Solved:
     elements: Indices  # the element or the stage of each variable
     serves: Integers  # the flow that is served in each state of the whole
     stages: Stages
+    work: float  # that it took to build, in the unit of a `Budget`
     lock: threading.Lock = field(default_factory=threading.Lock)  # one thread uses it at a time
 
 
@@ -100,7 +101,8 @@ def _solved(
 ) -> Solved:
     """Return what a builder has built. The limit on work no longer holds for its later uses."""
     guard.lift_work_limit()
-    return Solved(method, builder.aggregation, np.array(builder.elements, np.int32), serves, stages)
+    elements = np.array(builder.elements, np.int32)
+    return Solved(method, builder.aggregation, elements, serves, stages, work_of(guard))
 
 
 def aggregate(module: Module, stages: Stages, inflow: int, outflow: int, budget: Budget) -> Solved:

@@ -7,6 +7,7 @@ import numpy as np
 from netrel._support.budget import Budget
 from netrel.methods.flow import exact
 from netrel.methods.flow.conditioning import ConditionedLaw, suits_conditioning
+from netrel.methods.flow.gains import ExactGains
 from netrel.methods.flow.laws import ExactLaw
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.weights import Cycles
@@ -16,7 +17,16 @@ from netrel.model.system import System
 def exact_law(
     system: System, resolved: Flow, cycles: Cycles, budget: Budget
 ) -> ExactLaw | ConditionedLaw:
-    """Return the exact distribution of the satisfied demand, by conditioning where that suits."""
+    """Return the exact distribution of the satisfied demand, which can also rank the elements."""
+    law = _solve(system, resolved, cycles, budget)
+    law.find_gains = ExactGains(system, resolved, cycles, _solve).of
+    return law
+
+
+def _solve(
+    system: System, resolved: Flow, cycles: Cycles, budget: Budget
+) -> ExactLaw | ConditionedLaw:
+    """Return the exact distribution, by conditioning where that suits."""
     perfect = ~system.has_data
     if suits_conditioning(system):
         return ConditionedLaw(system, resolved, perfect, cycles, budget)

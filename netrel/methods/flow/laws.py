@@ -14,9 +14,12 @@ from netrel._core.base.guard import Guard
 from netrel._core.flow.probabilities import LEVELS, StateProbabilities
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats, Integers
+from netrel.errors import InputError
 from netrel.methods.engine.identities import require_all_states
 from netrel.methods.flow.exact import Solved, limiting
 from netrel.model.arrays.weights import Cycles, Weights
+
+NOISE = 1e-14  # a difference below this share of its terms is put down to rounding
 
 
 class LevelFigures(NamedTuple):
@@ -72,7 +75,6 @@ class Law(ABC):
     intervals: LevelIntervals | None = None  # None for an exact method
     samples: int | None = None  # None unless it was sampled
     converged = True
-    find_gains: Callable[[Budget], Gains]  # `exact_law` sets it; other laws override `gains`
 
     @abstractmethod
     def importance(self, wanted: Integers, budget: Budget) -> Floats:
@@ -86,7 +88,33 @@ class Law(ABC):
 
     def gains(self, budget: Budget) -> Gains:
         """Return what each element would save if it never failed, and if it were larger."""
-        return self.find_gains(budget)
+        raise InputError(f"the method {self.method!r} cannot rank the elements")
+
+
+class TabledLaw(Law):
+    """An exact law, which comes from tables of states.
+
+    Attributes
+    ----------
+    work
+        The counted work of making one set of tables, in the unit of a `Budget`.
+    find_gains
+        The function behind `gains`, which may solve further networks. `exact_law` sets it.
+    """
+
+    work: float
+    find_gains: Callable[["TabledLaw", Budget], Gains]
+
+    def gains(self, budget: Budget) -> Gains:
+        """Return what each element would save if it never failed, and if it were larger."""
+        return self.find_gains(self, budget)
+
+    @abstractmethod
+    def volume_importance(self, budget: Budget) -> Floats:
+        """Return the sum of each importance over all levels: for the elements, then the stages.
+
+        The tables are dropped afterwards, to make room for those of other networks.
+        """
 
 
 def state_probabilities(
@@ -104,7 +132,7 @@ def state_probabilities(
     return StateProbabilities(solved.aggregation, weights, Guard(budget.memory))
 
 
-class ExactLaw(Law):
+class ExactLaw(TabledLaw):
     """The exact distribution, from the tables of states that `solve` makes."""
 
     def __init__(
@@ -117,6 +145,7 @@ class ExactLaw(Law):
         self.solved = solve(budget)
         self.method = self.solved.method
         self.stages = self.solved.stages
+        self.work = self.solved.work
         with limiting(budget):
             chance, falls = self._chances_and_crossings(cycles.failures[0])
             if np.array_equal(cycles.failures, cycles.repairs):  # the steady state
@@ -160,6 +189,29 @@ class ExactLaw(Law):
         Such an element neither fails nor runs derated. The shape is that of `importance`.
         """
         return self.stages.gains_if_whole(self.cycles, self._importance_with_stages(wanted, budget))
+
+    def volume_importance(self, budget: Budget) -> Floats:
+        """Return the sum of each importance over all levels: for the elements, then the stages.
+
+        That is a difference of two mean flows, so one backward pass gives it. The flows are counted
+        from their median, lest a large constant swamp a small difference.
+        """
+        self.budget = budget
+        solved = self.solved
+        vars(self).pop("solved", None)
+        chance = self.levels.chance
+        median = np.searchsorted(chance.cumsum(), 0.5)
+        with solved.lock, budget.limiting("ranking the elements", "or give a coarser resolution"):
+            probabilities = state_probabilities(
+                solved, self.cycles, self.cycles.failures[0], budget
+            )
+            from_median = (solved.serves - median).astype(float)
+            if_up, if_down = probabilities.conditional(from_median[:, None])[:, :, 0]
+        mean_deviation = chance @ abs(np.arange(len(chance)) - median)
+        noise = NOISE * (abs(if_up) + abs(if_down) + mean_deviation)
+        result = np.zeros(self.stages.first + len(self.stages))
+        result[solved.elements] = np.where(if_up - if_down > noise, if_up - if_down, 0)
+        return result
 
     def _importance_with_stages(self, wanted: Integers, budget: Budget) -> Floats:
         """Return the importances of the elements, followed by those of the stages.

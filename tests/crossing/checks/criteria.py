@@ -10,6 +10,7 @@ import pytest
 import netrel as nr
 from tests.crossing import cases
 from tests.crossing.cases import PERFECT, named
+from tests.crossing.oracle import Oracle
 from tests.crossing.trial import check
 
 HORIZON = 0.5
@@ -247,6 +248,26 @@ def flow(trial):
     importances = trial.rows(result.importance(level))
     truths = oracle.birnbaum(lambda states: oracle.flow(states) >= level)
     trial.agree("exact", list(importances.values()), truths[list(importances)], noise=1e-14)
+    flow_gains(trial, result)
+
+
+def flow_gains(trial, result):
+    """Check what each element would save if it never failed, and if it were one unit larger."""
+    case = trial.case
+
+    def fall(changed):
+        return trial.oracle.unserved() - Oracle(changed).unserved()
+
+    link_count = len(case.links)
+    for element, row in trial.rows(result).items():
+        truth = fall(case.with_data(element, PERFECT))
+        error = row.unserved_demand_error
+        trial.agree(result.method, row.unserved_demand, truth, error=error, noise=1e-13)
+        is_source = 0 <= element - link_count < len(case.nodes)
+        is_source = is_source and case.nodes[element - link_count].supply
+        truth = fall(case.enlarged(element)) if element < link_count or is_source else 0
+        error = row.unserved_per_capacity_error
+        trial.agree(result.method, row.unserved_per_capacity, truth, error=error, noise=1e-13)
 
 
 @check
