@@ -12,7 +12,7 @@ from netrel.cli.analyses import add_method, how_to_run
 from netrel.cli.command import Command
 from netrel.errors import InputError
 from netrel.methods.settings import SUPPLY_METHODS
-from netrel.planning.aims import AIMS, PAIR_AIMS
+from netrel.planning.aims import AIMS, PAIR_AIMS, SHORTFALL
 from netrel.planning.suggestions.suggest import KINDS
 
 _ANY_NUMBER = object()  # the value of --suggest without a number
@@ -86,8 +86,9 @@ def add_purchases(parser: ArgumentParser, aims: tuple[str, ...]) -> None:
         type=options.InputPath,
         metavar="TABLE",
         help="what could be bought: name, cost, and then from and to with failure data for a new "
-        "link (valves=yes puts one at each end), link or node with failure data for a renewal, "
-        "or link and node for a device. Further rows without a cost add to their option",
+        "link (valves=yes puts one at each end), link or node with failure data, a capacity or "
+        "a supply for a renewal, or link and node for a device. Further rows without a cost add "
+        "to their option",
     )
     exclusive.add_argument(
         "--suggest",
@@ -138,7 +139,7 @@ def purchases(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
 def _add_improve(parser: ArgumentParser) -> None:
     """Add the options of ``netrel improve``."""
     add = parser.add_argument
-    add_purchases(parser, (*AIMS, "cost", "cut_off"))
+    add_purchases(parser, (*AIMS, SHORTFALL, "cost", "cut_off"))
     add(
         "--events",
         type=options.InputPath,
@@ -168,6 +169,16 @@ def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
     if not aim:
         aim = "unavailability" if criterion_flags else "saidi"
 
+    if aim == SHORTFALL or (aim == "unserved_demand" and arguments.delivers is not None):
+        if arguments.options is None:
+            raise InputError("the shortfall of a flow is lowered among --options, not by --suggest")
+        return {
+            "minimize": aim,
+            "criterion": options.criterion(network, arguments) if criterion_flags else None,
+            "resolution": arguments.resolution,
+            "sources": arguments.sources,  # `improve` refuses these two by name
+            "weight": arguments.weight,
+        }
     if aim in PAIR_AIMS:
         if criterion_flags or arguments.sources is not None or arguments.weight is not None:
             raise InputError(f"the {aim} takes --nodes, and no criterion, sources or weight")

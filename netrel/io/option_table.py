@@ -38,7 +38,7 @@ from netrel.model.components import CHANCES, FIELDS, LIVES, TEMPORARY
 from netrel.model.equipment import Device
 from netrel.model.ids import as_typed
 from netrel.model.network import Network, system_of
-from netrel.model.options import Option, like_the_others
+from netrel.model.options import SIZES, Option, like_the_others
 from netrel.model.system import System
 
 _KIND = KINDS["option"]
@@ -86,8 +86,8 @@ def read_options(
         table = further_table("option", source, encoding, options)
     point_out_unread(table, "option")
     system = system_of(network)
-    if table.gives("capacity"):
-        _restate_capacities(table, system.units.of_amount("capacity"))
+    for size in filter(table.gives, SIZES):
+        _restate_sizes(table, size, system.units.of_amount(size))
     if "median" in table.fields:
         _check_unit_of_median(table, system)
     columns = {name: _cells(table, name) for name in _KIND.fields if name in table.fields}
@@ -118,21 +118,22 @@ def _check_unit_of_median(table: ParsedSheet, system: System) -> None:
         raise problem(table.place, None, cause)
 
 
-def _restate_capacities(table: ParsedSheet, network_unit: str | None) -> None:
-    """Convert the table's capacities to the network's unit, or warn if only one of them has a unit.
+def _restate_sizes(table: ParsedSheet, size: str, network_unit: str | None) -> None:
+    """Convert the capacities or the supplies to the network's unit, or warn if one unit is missing.
 
     The network's unit may not be the one that its file had.
     """
-    table_unit = table.fields["capacity"].unit
+    table_unit = table.fields[size].unit
     if table_unit and not network_unit:
+        plural = "capacities" if size == "capacity" else "supplies"
         warn(
-            f"{table.place}: these capacities are in {table_unit}, and those of the network have "
+            f"{table.place}: these {plural} are in {table_unit}, and those of the network have "
             "no unit; the numbers are compared as they stand"
         )
     elif network_unit and not table_unit:
-        amounts.point_out_plain(table, "capacity", "compared with the network's", network_unit)
+        amounts.point_out_plain(table, size, "compared with the network's", network_unit)
     elif network_unit:
-        failed_at = amounts.convert(table, "capacity", network_unit)
+        failed_at = amounts.convert(table, size, network_unit)
         if failed_at:
             raise InputError(
                 f"{failed_at}: {table_unit!r} cannot be converted to the network's {network_unit!r}"
@@ -144,7 +145,7 @@ def _cells(table: ParsedSheet, name: str) -> list[Any]:
     if name in HARDNESS:
         divisor = 100 if table.fields[name].unit == "%" and name != "median" else 1
         return [None if cell is None else cell / divisor for cell in table.column(name)]
-    if name in ("name", "cost", "capacity"):
+    if name in ("name", "cost", *SIZES):
         return table.column(name)
     if name in _KIND.labels:
         return [None if cell is None else as_typed(cell) or None for cell in table.column(name)]
@@ -293,7 +294,8 @@ def _change_device(draft: _OptionDraft, system: System, cells: dict[str, Any]) -
 def _add_renewal(draft: _OptionDraft, system: System, kind: str, cells: dict[str, Any]) -> None:
     """Give new data to a "link" or a "node", or to all parts of a line that was split."""
     is_link = kind == "link"
-    _allow_only(cells, f"a renewed {kind}", kind, *HARDNESS, *(_OF_LINKS if is_link else DATA))
+    fields = _OF_LINKS if is_link else (*DATA, *SIZES)
+    _allow_only(cells, f"a renewed {kind}", kind, *HARDNESS, *fields)
     name = cells.pop(kind)
     ids = system.links.ids if is_link else system.nodes.ids
     parts = ids.parts_of(name)
@@ -312,7 +314,7 @@ def _add_renewal(draft: _OptionDraft, system: System, kind: str, cells: dict[str
 
 def _must_be_shared(cells: dict[str, Any]) -> set[str]:
     """Return the fields of a row that hold for a whole line, and not for each of its parts."""
-    names = cells.keys() & {*CHANCES, *LIVES, TEMPORARY, "length"}
+    names = cells.keys() & {*CHANCES, *LIVES, TEMPORARY, "length", "supply"}
     for name in names & {"failure_rate", TEMPORARY}:
         unit = units.unit_in(str(cells[name]))
         if unit and units.of_rate(unit).per_km:

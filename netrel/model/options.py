@@ -23,6 +23,9 @@ from netrel.model.system import System
 
 __all__ = ["Option"]
 
+SIZES = ("capacity", "supply")  # One option may change these while another renews the same element.
+_OTHER_DATA = "other data"  # stands for all that an option gives to an element besides
+
 
 @dataclass(frozen=True, init=False)
 class Option:
@@ -195,19 +198,21 @@ class Offer:
         }
 
     def _check_agreement(self) -> None:
-        """Raise if two options give different data to the same element."""
-        first_change: dict[tuple[int, int], tuple[Option, Any]] = {}
+        """Raise if two options give the same element different sizes, or different other data."""
+        first_change: dict[tuple[int, int, str], tuple[Option, Any]] = {}
         for option, sides in zip(self.options, self.changes, strict=True):
             check_time()
             for side, changes in enumerate(sides):
                 for position, data in changes.items():
-                    other, other_data = first_change.setdefault((side, position), (option, data))
-                    if other_data != data:
-                        raise InputError(
-                            f"the options {other.name!r} and {option.name!r} change "
-                            f"{self.system.sides[side].ids.describe(position)} differently; keep "
-                            "one of them, or run improve once for each"
-                        )
+                    for aspect, value in _by_aspect(data).items():
+                        key = (side, position, aspect)
+                        other, other_value = first_change.setdefault(key, (option, value))
+                        if other_value != value:
+                            raise InputError(
+                                f"the options {other.name!r} and {option.name!r} change "
+                                f"{self.system.sides[side].ids.describe(position)} differently; "
+                                "keep one of them, or run improve once for each"
+                            )
 
     @cached_property
     def everything(self) -> System:
@@ -326,16 +331,14 @@ class Offer:
             network = network.replace(add=new_links)
         devices = self._new_devices(options, network)
 
-        links: dict[Id, Any] = {}
-        nodes: dict[Id, Any] = {}
-        for number in numbers:
-            link_changes, node_changes = self.changes[number]
-            links |= {network.link_ids[link]: data for link, data in link_changes.items()}
-            nodes |= {network.node_ids[node]: data for node, data in node_changes.items()}
+        links, link_sizes = _gathered([self.changes[k][0] for k in numbers], network.link_ids)
+        nodes, node_sizes = _gathered([self.changes[k][1] for k in numbers], network.node_ids)
         for option in options:
             nodes |= self.of_new_nodes.get(option.name, {})
         if links or nodes or devices:
-            return network.replace(links=links, nodes=nodes, devices=devices)
+            network = network.replace(links=links, nodes=nodes, devices=devices)
+        if link_sizes or node_sizes:
+            network = network.replace(links=link_sizes, nodes=node_sizes)
         return network
 
     def _new_devices(self, options: list[Option], extended: Network) -> list[Device]:
@@ -371,6 +374,31 @@ class Offer:
         if self.system.links.ids.find(device.link) is None and option.add:
             network = network.replace(add=option.add)
         return system_of(network).links.ids.position(device.link)
+
+
+def _by_aspect(data: Any) -> dict[str, Any]:
+    """Return the new data of an element as each of its `SIZES`, and any `_OTHER_DATA`."""
+    if not isinstance(data, Mapping) or not any(name in data for name in SIZES):
+        return {_OTHER_DATA: data}
+    sizes = {name: data[name] for name in SIZES if name in data}
+    others = {name: value for name, value in data.items() if name not in SIZES}
+    return sizes | {_OTHER_DATA: others} if others else sizes
+
+
+def _gathered(
+    changes: Iterable[dict[int, Any]], ids: Sequence[Id]
+) -> tuple[dict[Id, Any], dict[Id, Any]]:
+    """Return what some options give to the links or the nodes, by id: other data, and sizes."""
+    other_data = {}
+    sizes: dict[Id, Any] = {}
+    for of_option in changes:
+        for position, data in of_option.items():
+            for aspect, value in _by_aspect(data).items():
+                if aspect == _OTHER_DATA:
+                    other_data[ids[position]] = value
+                else:
+                    sizes.setdefault(ids[position], {})[aspect] = value
+    return other_data, sizes
 
 
 def _checked_options(options: Iterable[Option]) -> list[Option]:

@@ -35,10 +35,12 @@ from netrel.model.criteria import (
 )
 from netrel.model.network import Network, system_of
 from netrel.model.system import System
+from netrel.planning.shortfall import WantedFlow
 
 INDICES = ("saidi", "saifi", "unserved_demand")
 PAIR_AIMS = ("worst_pair", "mean_pair")
 AIMS = (*INDICES, "unavailability", *PAIR_AIMS)
+SHORTFALL = "shortfall"  # the aim of lowering the demand that a flow network leaves unserved
 TIE = 1e-11  # relative; values that differ by less may differ by rounding alone
 
 _DEFAULT_SEED = 0  # fixed, so that the same question gets the same plan
@@ -54,12 +56,12 @@ class Aim(NamedTuple):
     """The figure that a plan is to lower, with all that is needed to compute it.
 
     It is a figure of the supply of `customers`, or of the pairs of `nodes`. If both are None, it
-    is a figure of `criterion`.
+    is a figure of `criterion`, or of the flow.
 
     Attributes
     ----------
     figure
-        One of `AIMS`, or ``"cost"`` or ``"cut_off"``.
+        One of `AIMS`, or ``"cost"``, ``"cut_off"`` or `SHORTFALL`.
     customers
         The sources and the weights of the nodes, in the network as it is.
     criterion
@@ -75,6 +77,8 @@ class Aim(NamedTuple):
         The costs of interruptions, if the figure is ``"cost"``.
     events
         The events, in any form that `hazard` takes, if the figure is ``"cut_off"``.
+    flow
+        The demand whose unserved part is the figure, if that is a figure of the flow.
     """
 
     figure: str
@@ -86,6 +90,7 @@ class Aim(NamedTuple):
     given_weight: Any = None
     prices: Prices | None = None
     events: Any = None
+    flow: WantedFlow | None = None
 
     @classmethod
     def of(
@@ -133,6 +138,11 @@ class Aim(NamedTuple):
             weight = dict(zip(ids, customers.counts.tolist(), strict=True))
         source_ids = None if sources is None else [ids[node] for node in customers.sources]
         return cls(index, customers, None, rules, given_sources=source_ids, given_weight=weight)
+
+    @classmethod
+    def of_flow(cls, minimize: str, criterion: Criterion | None, resolution: float | None) -> "Aim":
+        """Return the aim of lowering the demand that is unserved within the capacities."""
+        return cls(minimize, None, criterion, flow=WantedFlow.of(criterion, resolution))
 
     def priced(self, system: System, cost: Any) -> "Aim":
         """Return this aim with the cost of interruptions, by the table `cost`, as its figure."""
@@ -274,6 +284,8 @@ class Analysis:
 
     def _question_of(self, result: Any, network: Network) -> Question:
         """Return the description of what a result of `_run` answers."""
+        if self.aim.flow is not None:
+            return self.aim.flow.question(system_of(network))
         if not self.aim.customers and self.aim.events is None:
             return Question.of_criterion(system_of(network), self.aim.criterion)
         question: Question = result._question
@@ -317,6 +329,9 @@ class Analysis:
             "seed": self.seed,
             "workers": self.workers,
         }
+        if aim.flow is not None:
+            shortfall = aim.flow.shortfall(network, settings)
+            return shortfall, shortfall.value
         if aim.events is not None:
             losses = hazard(
                 network,

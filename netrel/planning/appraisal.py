@@ -28,9 +28,10 @@ from netrel.model.arrays.weights import Cycles
 from netrel.model.components import FIELDS
 from netrel.model.criteria import Custom, Delivers, resolve
 from netrel.model.network import Network, system_of
-from netrel.model.options import Offer
+from netrel.model.options import SIZES, Offer
 from netrel.model.system import System
-from netrel.planning.aims import INDICES, PAIR_AIMS, Aim
+from netrel.planning.aims import INDICES, PAIR_AIMS, SHORTFALL, Aim
+from netrel.planning.shortfall import only_enlarges
 
 _AT_ONCE = 25  # the most options to add to one tape, when many are tried each on its own
 # A group of options is split in two if its tape would take this many times the work of the
@@ -49,7 +50,7 @@ _RUNS_FOR_NEIGHBOURS = 2  # for a tape that only tries each option of a group
 # failure. Below this share of that product, its rounding would pass for a gain.
 _LEAST_FREQUENCY = 1e-5
 _RECORDED_FIGURES = (*INDICES, "unavailability")  # those that a tape gives
-_SHARES_OF_TIME = ("saidi", "unserved_demand", "unavailability", *PAIR_AIMS)
+_SHARES_OF_TIME = ("saidi", "unserved_demand", "unavailability", SHORTFALL, *PAIR_AIMS)
 
 _UNAVAILABILITY, _FREQUENCY = 0, 1  # the rows of the arrays of a `Conditional`
 
@@ -125,6 +126,8 @@ def only_improves(offer: Offer, aim: Aim, old: Cycles, new: Cycles) -> bool:
         return False
     if isinstance(aim.criterion, Custom) and len(everything.links) > len(system.links):
         return False  # to a function, a link that is missing is not a link that is down
+    if aim.flow is not None and not only_enlarges(offer):
+        return False
     return bool((new.down <= old.down).all())
 
 
@@ -133,9 +136,11 @@ def _keeps_segments(offer: Offer, aim: Aim) -> bool:
 
     A lone link is one whose failure takes nothing else out. Only those changes are known to suit
     the shortcuts, a shared tape and branch and bound. After any other, each set is analysed.
+    For the figure of a flow, which has no tape, capacities and supplies may change too.
     """
     system, everything = offer.system, offer.everything
-    if len(everything.nodes) > len(system.nodes) or not offer.changes_only(FIELDS):
+    attributes = FIELDS if aim.flow is None else (*FIELDS, *SIZES)
+    if len(everything.nodes) > len(system.nodes) or not offer.changes_only(attributes):
         return False
     if _weights.has_rates(system) != _weights.has_rates(everything):
         return False
@@ -177,7 +182,7 @@ def _element_data(system: System, aim: Aim) -> Cycles:
     """Return the elements' long-run probabilities, and their frequencies for a customer figure."""
     if aim.customers is not None:
         return _weights.cycles_or_chances(system, "improve")[0]
-    if isinstance(aim.criterion, Delivers):
+    if aim.flow is not None or isinstance(aim.criterion, Delivers):
         system = system.with_perfect_connectors()
     return Cycles.without_events(_weights.steady(system, "improve"))
 

@@ -39,7 +39,7 @@ def _refuse_another_weight(offer: Offer, weight: str) -> None:
 def _point_out_sources(offer: Offer, aim: Aim, *, nodes_are_customers: bool) -> None:
     """Warn of each option that marks or unmarks a source, if that is not counted in full."""
     if aim.customers is None:
-        uses_marked_sources = isinstance(aim.criterion, Delivers)
+        uses_marked_sources = aim.flow is not None or isinstance(aim.criterion, Delivers)
         reason = "the figure to lower does not use the sources that the network marks"
     else:
         uses_marked_sources = aim.given_sources is None

@@ -23,10 +23,10 @@ from netrel.io.events.reading import Events
 from netrel.io.option_table import read_options
 from netrel.io.tables.frames import is_frame
 from netrel.methods.settings import SINGLE_FAULT
-from netrel.model.criteria import Criterion
+from netrel.model.criteria import Criterion, Delivers
 from netrel.model.network import Network, system_of
 from netrel.model.options import Offer, Option
-from netrel.planning.aims import Aim, Analysis
+from netrel.planning.aims import AIMS, SHORTFALL, Aim, Analysis
 from netrel.planning.appraisal import Appraiser, appraiser_for, old_and_new, only_improves
 from netrel.planning.budgets import (
     counting_sets,
@@ -43,6 +43,7 @@ __all__ = ["Effect", "Plan", "Step", "improve"]
 
 # The memory that it takes to remember and sort one set's figure, without its bit for each option.
 _BYTES_PER_SET = 300
+_LOWERING_SHORTFALL = Argument("minimize", SHORTFALL)
 
 
 def improve(
@@ -58,6 +59,7 @@ def improve(
     capacity: bool = False,
     cost: Any = None,
     events: Any = None,
+    resolution: float | None = None,
     method: str = "auto",
     seed: int | None = None,
     workers: int | None = None,
@@ -77,9 +79,9 @@ def improve(
     options
         What could be bought: a list of `Option`, or a table as a file, a DataFrame, a list of dicts
         or a dict of columns. A row has an option's ``name`` and ``cost``, and one change: ``from``
-        and ``to`` with failure data for a new link, ``link`` or ``node`` with failure data for a
-        renewal, or ``link`` and ``node`` for a device. Further rows with that name and no cost add
-        to the option.
+        and ``to`` with failure data for a new link, ``link`` or ``node`` with failure data, a
+        ``capacity`` or a ``supply`` for a renewal, or ``link`` and ``node`` for a device. Further
+        rows with that name and no cost add to the option.
     budget
         The most money to spend, in the unit of the options' costs.
     sources
@@ -92,6 +94,9 @@ def improve(
         The figure to lower: ``"saidi"``, ``"saifi"``, ``"unserved_demand"``, ``"unavailability"``,
         or the unavailability of the ``"worst_pair"`` or the ``"mean_pair"`` of all nodes. With
         `cost` the figure is ``"cost"``, and with `events` it is ``"cut_off"``.
+        ``"shortfall"`` is the `unserved_demand` of `flow_availability`, which counts capacities.
+        With the criterion ``Delivers(d)``, that figure and ``"unserved_demand"`` are both the mean
+        amount by which the flow is short of d.
     weight
         What the indices count: the name of a node attribute, or a mapping from node to number.
         By default ``customers``, else ``demand``, else one for each node that is not a source.
@@ -111,6 +116,9 @@ def improve(
         ``event``, ``rate``, ``link`` or ``node``, and ``q`` or ``intensity``. If they are given,
         the ``cut_off`` of `hazard` is lowered. An element that an option renews survives every
         event, unless the option gives it a ``damage_factor``, a ``median`` or a ``beta``.
+    resolution
+        For the ``"shortfall"``: the step to whose multiples capacities, demands and supplies are
+        rounded. Without it they must be whole numbers.
     method
         How each set is analysed: ``"auto"``, ``"exact"``, ``"bounds"``, ``"sampling"``, or for
         the customers' figures also ``"single-fault"``. That leaves out overlapping failures, and
@@ -152,8 +160,15 @@ def improve(
         offer = _offer_of(network, options, in_events=events is not None)
     money = _checked_money(budget, offer)
 
-    figure = _underlying_figure(minimize, cost, events)
-    aim = Aim.of(system, figure, sources, criterion, weight, momentary, capacity)
+    if minimize == SHORTFALL or (minimize == "unserved_demand" and isinstance(criterion, Delivers)):
+        others = {"sources": sources, "weight": weight, "momentary": momentary}
+        _refuse_beside_flow(others | {"capacity": capacity or None, "cost": cost, "events": events})
+        aim = Aim.of_flow(minimize, criterion, resolution)
+    elif resolution is not None:
+        raise InputError(Message(KeywordArgument("resolution"), " goes with ", _LOWERING_SHORTFALL))
+    else:
+        figure = _underlying_figure(minimize, cost, events)
+        aim = Aim.of(system, figure, sources, criterion, weight, momentary, capacity)
     if cost is not None:
         aim = aim.priced(system, cost)
     if isinstance(offer, Hardening):
@@ -195,6 +210,14 @@ def _checked_money(budget: object, offer: Offer) -> float:
     return money
 
 
+def _refuse_beside_flow(arguments: Mapping[str, Any]) -> None:
+    """Refuse the first of these arguments that is given, since the figure of a flow has no use."""
+    for name, value in arguments.items():
+        if value is not None:
+            opening = "the shortfall follows from the network's capacities, demands and supplies, "
+            raise InputError(Message(opening, "and takes no ", Argument(name)))
+
+
 def _underlying_figure(minimize: str, cost: Any, events: Any) -> str:
     """Return the figure from which the aim is first built.
 
@@ -206,7 +229,9 @@ def _underlying_figure(minimize: str, cost: Any, events: Any) -> str:
     if minimize == "cut_off" and events is None:
         need = Message(" needs a table of events, as ", KeywordArgument("events"))
         raise InputError(Message(Argument("minimize", minimize), need))
-    return "saidi" if minimize in ("cost", "cut_off") else minimize
+    if minimize in ("cost", "cut_off"):
+        return "saidi"
+    return checks.choice("minimize", minimize, (*AIMS, SHORTFALL))
 
 
 def _best_plan(offer: Offer, money: float, analysis: Analysis, *, progress: bool) -> Plan:
@@ -249,7 +274,7 @@ def _choose_appraiser(offer: Offer, analysis: Analysis) -> tuple[Appraiser, bool
         return appraiser_in_events(offer, analysis)
     aim = analysis.aim
     old, new = old_and_new(offer, aim)
-    if analysis.asked in ("auto", "exact") and aim.nodes is None:
+    if analysis.asked in ("auto", "exact") and aim.nodes is None and aim.flow is None:
         appraiser = appraiser_for(offer, aim, (old, new), analysis, analysis.budget)
     else:
         appraiser = Appraiser(offer, analysis)

@@ -89,8 +89,8 @@ class Plan(Result):
         The figure that was lowered.
     before, after
         That figure without the chosen options, and with them. SAIDI and the unavailability are
-        shares of time, SAIFI is per unit of the network's time, and the unserved demand is in the
-        unit of demand. The cost of interruptions is per unit of time.
+        shares of time, SAIFI is per unit of the network's time, and the unserved demand and the
+        shortfall are in the unit of demand. The cost of interruptions is per unit of time.
     optimal
         Whether it is proved that no set within the budget does better.
     method

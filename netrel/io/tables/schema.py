@@ -275,7 +275,7 @@ _OPTIONS = {
     "from": _LINKS["from"],
     "to": _LINKS["to"],
     "id": _label(_LINKS["id"].synonyms),
-    **{name: _LINKS[name] for name in ("length", "directed", "capacity")},
+    **{name: _LINKS[name] for name in ("length", "directed", "capacity", "supply")},
     **dict.fromkeys(HARDNESS, DeclaredField(FieldType.NUMBER)),
     "valves": _label("devices"),
     **_DEVICE_DATA,

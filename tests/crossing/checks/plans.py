@@ -445,6 +445,45 @@ def best_options_against_the_oracle(trial):
         trial.agree("exact", plan.alone[name].after, truths[(name,)], noise=noise)
 
 
+def _larger_offers(trial):
+    """Return the offers of one more unit of capacity for a link, and of supply for a source."""
+    case = trial.case
+    link = trial.rng.randrange(len(case.links))
+    node = trial.rng.choice([number for number, node in enumerate(case.nodes) if node.supply])
+    upsize = nr.Option("upsize", 1, links={f"L{link}": {"capacity": case.links[link].capacity + 1}})
+    well = nr.Option("well", 1, nodes={f"n{node}": {"supply": case.nodes[node].supply + 1}})
+    return [
+        (upsize, lambda unchanged: unchanged.enlarged(link)),
+        (well, lambda unchanged: unchanged.enlarged(len(unchanged.links) + node)),
+    ]
+
+
+def least_shortfall_against_the_oracle(trial):
+    """`improve` finds the set that leaves the least demand unserved within the capacities."""
+    offers = [*draw_offers(trial)[:2], *_larger_offers(trial)]
+    options = [option for option, _ in offers]
+    budget = 2  # each option costs 1
+    if trial.case.sticks:
+        with pytest.raises(nr.InputError, match="cannot honour"):
+            nr.improve(trial.network, options, budget, minimize="shortfall")
+        return
+
+    def true_figure(chosen):
+        case = trial.case
+        for option, change in offers:
+            if option.name in chosen:
+                case = change(case)
+        return Oracle(case).unserved()
+
+    plan = nr.improve(trial.network, options, budget, minimize="shortfall")
+    names = [option.name for option in options]
+    truths = {chosen: true_figure(chosen) for chosen in sets_of(names, budget)}
+    assert plan.optimal
+    trial.agree("exact", plan.before, truths[()])
+    trial.agree("exact", plan.after, truths[plan.chosen])
+    trial.agree("exact", plan.after, min(truths.values()))
+
+
 @check
 def suggest(trial):
     """Check `suggest` against the analyses on a forced path, and then against enumeration."""
@@ -457,3 +496,5 @@ def improve(trial):
     """Check `improve` against the analyses on a forced path, and then against enumeration."""
     any_options_for_any_aim(trial)
     best_options_against_the_oracle(trial)
+    if trial.case.criterion == "Delivers":
+        least_shortfall_against_the_oracle(trial)
