@@ -269,9 +269,9 @@ def _tighten_for_one_turn(bounds: Refinement[_T], aim: float, work: float, budge
             bounds.step(aim)
 
 
-def _minor_work(bounds: Refinement[_T]) -> float:
+def minor_work(bounds_work: float) -> float:
     """Return an amount of work that hardly counts beside what the bounds have spent."""
-    return _MINOR_SHARE * bounds.spent + _SLIGHT
+    return _MINOR_SHARE * bounds_work + _SLIGHT
 
 
 class ExactOrBounds(Generic[_T]):
@@ -371,8 +371,8 @@ class ExactOrBounds(Generic[_T]):
 
         # Unless the user has named a precision, an exact answer is worth a little more work.
         exact_would_be_better = rtol is None and bounds.error > AS_GOOD_AS_EXACT
-        if exact_would_be_better and self.exact_work <= _minor_work(bounds):
-            return self.try_exact(_OVERRUN * _minor_work(bounds))
+        if exact_would_be_better and self.exact_work <= minor_work(bounds.spent):
+            return self.try_exact(_OVERRUN * minor_work(bounds.spent))
         return None
 
     def worth_aiming_at(self, bounds: Refinement[_T]) -> float:
@@ -382,7 +382,7 @@ class ExactOrBounds(Generic[_T]):
         """
         if not bounds.started:
             return AS_GOOD_AS_EXACT
-        affordable = _MORE_DIGITS * bounds.work_to(BOUNDS_RTOL) + _minor_work(bounds)
+        affordable = _MORE_DIGITS * bounds.work_to(BOUNDS_RTOL) + minor_work(bounds.spent)
         if bounds.work_to(AS_GOOD_AS_EXACT) <= affordable < math.inf:
             return AS_GOOD_AS_EXACT
         return BOUNDS_RTOL

@@ -7,11 +7,12 @@ import numpy as np
 
 from netrel._support.budget import EXCEEDED, Budget
 from netrel.errors import TooLargeError
-from netrel.methods.choice import AS_GOOD_AS_EXACT, CHEAP, Instance
+from netrel.methods.choice import CHEAP, Instance, minor_work
 from netrel.methods.engine.bounds import Bounder
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.tightening import Tightening
 from netrel.methods.estimation.fallback import GOOD_BOUNDS
+from netrel.methods.settings import BOUNDS_RTOL
 from netrel.methods.special.portfolio import Portfolio
 from netrel.model.arrays.resolved import ResolvedCriterion
 from netrel.model.arrays.weights import Weights
@@ -57,12 +58,16 @@ def forecast(
         bounder = Bounder(formulation, budget)
         attempt = partial(bounder.totals, weights.up[0], weights.down[0])
         bounds = Tightening(attempt, bounder.least_work)
-        wanted = AS_GOOD_AS_EXACT if exact_fits else GOOD_BOUNDS
+        wanted = BOUNDS_RTOL if exact_fits else GOOD_BOUNDS
         while bounds.can_improve(wanted) and bounds.spent < min(exact_work, _TRIAL_WORK):
             bounds.step(wanted)
-        if bounds.spent + bounds.work_to(wanted) <= min(exact_work, method_budget.work):
+        bounds_work = bounds.spent + bounds.work_to(wanted)
+        is_cheaper = bounds_work <= min(exact_work, method_budget.work)
+        if is_cheaper and exact_work > minor_work(bounds_work):
             return width, "bounds"
-    return width, "exact" if exact_fits else "probably sampling"
+    if not exact_fits:
+        return width, "probably sampling"
+    return width, "exact" if exact_work <= minor_work(0) else "exact, or bounds if they are quicker"
 
 
 def _assumptions(system: System, weights: Weights | None) -> Assumptions:

@@ -1,6 +1,7 @@
 """Chooses between the minimal paths and the minimal cuts of a criterion, and collects them."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,19 +53,21 @@ def choose_sets(
     They hold the `counted` nodes, and the links if `links`. `pairwise` says that the failing nodes
     are allowed for after the expansion.
     """
+    needless_links = searches.has_needless_links(system, links=links)
+    collection = partial(_Collection, limit=limit, budget=budget, needless_links=needless_links)
     target = searches.one_target(resolved)
     if isinstance(resolved, Near) or target is not None:
         if pairwise:
             counted = _nodes_for_pairwise(system, resolved, target)
         search = searches.path_search(system, resolved, counted, max_size=None, links=links)
-        return _collect(_Collection("paths", search, limit, math.inf, budget), budget)
+        return _collect(collection("paths", search, math.inf), budget)
     if pairwise:
         raise pairwise_needs_paths()
 
     element_count = int(counted.sum()) + (len(system.links) if links else 0)
     if element_count <= _MOST_FOR_CUTS:
         search = searches.cut_search(system, resolved, counted, max_size=None, links=links)
-        return _collect(_Collection("cuts", search, limit, math.inf, budget), budget)
+        return _collect(collection("cuts", search, math.inf), budget)
     if not isinstance(resolved, Reach):
         raise TooLargeError(
             f"the cuts of this criterion are expanded only for up to {_MOST_FOR_CUTS} elements, "
@@ -73,9 +76,7 @@ def choose_sets(
         )
     most_work = math.inf if limit is None else _WORK_PER_SET * max(limit, searches.LIMIT)
     rivals = [
-        _Collection(
-            kind, search(system, resolved, counted, None, links=links), limit, most_work, budget
-        )
+        collection(kind, search(system, resolved, counted, None, links=links), most_work)
         for kind, search in (("paths", searches.path_search), ("cuts", searches.cut_search))
     ]
     with limiting(budget):
@@ -110,13 +111,23 @@ class _Collection:
     """
 
     def __init__(
-        self, kind: str, search: Lister, limit: int | None, most_work: float, budget: Budget
+        self,
+        kind: str,
+        search: Lister,
+        most_work: float,
+        *,
+        limit: int | None,
+        budget: Budget,
+        needless_links: bool,
     ) -> None:
         self.count = 0
         self._kind = kind
         self._most_work = most_work
         self._budget = budget
-        self._remaining = searches.portions(search, kind, limit, Guard(budget.memory, most_work))
+        guard = Guard(budget.memory, most_work)
+        self._remaining = searches.portions(
+            search, kind, limit, guard, needless_links=needless_links
+        )
         self._portions: list[Sets] = []
         self._total_bytes = 0
 

@@ -17,6 +17,7 @@ from netrel.analyses.minimal_sets.searches import (
     LIMIT,
     counted_nodes,
     cut_search,
+    has_needless_links,
     path_search,
     portions,
 )
@@ -336,7 +337,8 @@ def _named_sets(
     """
     ids = system.link_ids + system.node_ids + system.risks.ids.ids
     budget = budget.renewed()  # The search starts when the first set is asked for.
-    numbered_sets = portions(search, kind, limit, budget.guard())
+    needless_links = has_needless_links(system, links=set_class is not SetWithoutLinks)
+    numbered_sets = portions(search, kind, limit, budget.guard(), needless_links=needless_links)
     advice = Message("or give a ", Argument("max_size"))
     while True:
         with budget.limiting(f"the search for the minimal {kind}", advice):

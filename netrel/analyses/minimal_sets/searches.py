@@ -12,7 +12,7 @@ from netrel._core.products.listing import Lister
 from netrel._core.products.node_paths import NodePaths
 from netrel._core.products.paths import Paths
 from netrel._core.products.trees import Trees
-from netrel._support.message_parts import FunctionName, Message, Part, Phrase
+from netrel._support.message_parts import Argument, FunctionName, Message, Part, Phrase
 from netrel._support.typing import Flags
 from netrel.analyses.minimal_sets.separations import CutsOfTargets, cuts_of_one_target
 from netrel.analyses.minimal_sets.sets import Sets
@@ -134,10 +134,18 @@ def _size_limit(system: System, max_size: int | None) -> int:
     return count if max_size is None else min(max_size, count)
 
 
-def portions(search: Lister, what: str, limit: int | None, guard: Guard) -> Iterator[Sets]:
+def has_needless_links(system: System, *, links: bool) -> bool:
+    """Return whether the sets hold links, although only nodes can fail."""
+    return links and bool(system.links.perfect.all()) and not system.nodes.perfect.all()
+
+
+def portions(
+    search: Lister, what: str, limit: int | None, guard: Guard, *, needless_links: bool = False
+) -> Iterator[Sets]:
     """Yield the sets of `search`, in portions that grow.
 
-    Asking for a set past the `limit` is an error, whose message calls the sets `what`.
+    Asking for a set past the `limit` is an error, whose message calls the sets `what`. With
+    `needless_links`, it advises to leave the links out.
     """
     count = 0
     portion_size = 1
@@ -151,15 +159,20 @@ def portions(search: Lister, what: str, limit: int | None, guard: Guard) -> Iter
             return
         count += len(sets.ends)
         if limit is not None and count > limit:
-            raise TooLargeError(
-                f"there are more than {limit:,} minimal {what}",
-                Message(
-                    "Raise ",
-                    Phrase(in_python="the limit", on_command_line="--limit"),
-                    ", or get the number from ",
-                    FunctionName("reliability"),
-                    ", which lists none",
-                ),
-            )
+            advice = _advice_past_the_limit(needless_links=needless_links)
+            raise TooLargeError(f"there are more than {limit:,} minimal {what}", advice)
         yield sets
         portion_size = min(_PORTION_GROWTH * portion_size, _LARGEST_PORTION)
+
+
+def _advice_past_the_limit(*, needless_links: bool) -> Message:
+    """Return what to do about a list that is too long."""
+    if needless_links:
+        return Message("No link can fail, so list the nodes alone with ", Argument("links", False))
+    return Message(
+        "Raise ",
+        Phrase(in_python="the limit", on_command_line="--limit"),
+        ", or get the number from ",
+        FunctionName("reliability"),
+        ", which lists none",
+    )

@@ -152,3 +152,10 @@ def test_the_short_routes_that_were_met_keep_within_the_memory():
     within = nr.Within((0, 0), [(9, 9)], hops=18)
     with pytest.raises(nr.TooLargeError, match="max_memory"):
         list(nr.minimal_paths(grid(10, 10), within, links=False, max_memory="20kB"))
+
+
+@pytest.mark.parametrize("analysis", [nr.minimal_paths, nr.minimal_cuts, nr.disjoint_products])
+def test_a_list_that_perfect_links_have_swamped_advises_to_leave_them_out(analysis):
+    network = nr.Network(BRIDGE, links=nr.Component(p=1), nodes=nr.Component(p=0.9))
+    with pytest.raises(nr.TooLargeError, match=r"No link can fail, .* links=False"):
+        analysis(network, ENDS, limit=3).to_dict()
