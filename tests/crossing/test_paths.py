@@ -12,11 +12,8 @@ from hypothesis import settings
 
 import netrel as nr
 from tests.crossing import (  # noqa: F401  (importing them lists their parts)
-    acyclic_paths,
     checks,
     conditioning_paths,
-    dense_paths,
-    node_paths,
     special_paths,
 )
 from tests.crossing.paths import PATHS, Forcing

@@ -1,11 +1,9 @@
 """The sweep of acyclic networks, and the search for its order."""
 
 import itertools
-import json
 import random
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -24,8 +22,7 @@ from tests.methods.special.support import (
     random_weights,
     skeleton_of,
 )
-
-DATA = Path(__file__).parents[2] / "data"
+from tests.support import DEPTH, HARD, close
 
 
 def random_skeleton(rng, node_count, arc_count, reach):
@@ -72,7 +69,7 @@ def assert_agrees_with_enumeration(skeleton, rng, extreme=False):
     up, down = random_weights(skeleton, rng, extreme)
     method = plan_acyclic(skeleton)
     expected = enumerated(skeleton, up, down)
-    assert method.totals(up, down, Budget()) == pytest.approx(expected[:2], rel=1e-12, abs=0)
+    assert method.totals(up, down, Budget()) == close(expected[:2])
     assert_agree(skeleton, method.conditionals(up, down, Budget()), expected)
 
 
@@ -102,7 +99,7 @@ def test_every_strategy_gives_the_figures_of_the_twin(strategy):
     found = acyclic.AcyclicSweep(search.steps).conditionals(1 - down, down, Budget())
 
     chances = [1 - Fraction(chance) for chance in down]
-    assert found.works == pytest.approx(float(by_the_twin(skeleton, chances)), rel=1e-12)
+    assert found.works == close(float(by_the_twin(skeleton, chances)))
     element = rng.choice(np.flatnonzero(found.birnbaum))
     if_down, if_up = (
         by_the_twin(skeleton, [*chances[:element], Fraction(state), *chances[element + 1 :]])
@@ -110,7 +107,7 @@ def test_every_strategy_gives_the_figures_of_the_twin(strategy):
     )
     expected = [if_up - if_down, 1 - if_up, 1 - if_down, if_down]
     figures = [figure[element] for figure in found[2:]]
-    assert figures == pytest.approx(list(map(float, expected)), rel=1e-12, abs=0)
+    assert figures == close(list(map(float, expected)))
 
 
 def test_an_importance_far_below_the_unreliability_keeps_its_digits():
@@ -122,7 +119,7 @@ def test_an_importance_far_below_the_unreliability_keeps_its_digits():
     q = 1e-9
     found = plan_acyclic(skeleton).conditionals(*equal_weights(skeleton, q), Budget())
     expected = (1 - q) ** 2 * (q * (2 - q)) ** (routes - 1)
-    assert found.birnbaum[1 : len(arcs)] == pytest.approx(expected, rel=1e-12, abs=0)
+    assert found.birnbaum[1 : len(arcs)] == close(expected)
 
 
 def test_two_way_links_at_the_root_a_source_or_the_only_target_are_arcs():
@@ -173,7 +170,7 @@ def test_a_network_of_terminals_needs_one_bit_however_wide_it_is():
     method = plan_acyclic(skeleton)
     assert method.width == 1
     works, _ = method.totals(*equal_weights(skeleton, 0.1), Budget())
-    assert works == pytest.approx(0.9 ** (2 * 29) * 0.99 ** (29 * 29), rel=1e-12)
+    assert works == close(0.9 ** (2 * 29) * 0.99 ** (29 * 29))
 
 
 def test_the_length_of_the_stretches_changes_no_bit(monkeypatch):
@@ -195,7 +192,7 @@ def test_tables_of_many_blocks_give_the_symmetry_of_a_grid():
     importance = dict(zip(numbered, found.birnbaum, strict=False))
     last = size * size - 1
     turned = [importance[last - head, last - tail] for tail, head in numbered]
-    assert turned == pytest.approx(list(importance.values()), rel=1e-11, abs=0)
+    assert turned == close(list(importance.values()), rel=1e-11)
     assert 0 < min(turned) < 1e-20 * found.fails
 
 
@@ -206,7 +203,7 @@ def test_the_stated_memory_is_enough_and_is_required(computation):
     compute = getattr(method, computation)
     memory = getattr(method, f"cost_of_{computation}").memory
     weights = equal_weights(skeleton, 0.1)
-    assert sum(compute(*weights, Budget(memory))[:2]) == pytest.approx(1)
+    assert sum(compute(*weights, Budget(memory))[:2]) == close(1)
     with pytest.raises(OverBudget):
         compute(*weights, Budget(memory / 2))
 
@@ -221,8 +218,7 @@ def test_the_sweep_ends_at_the_deadline():
 
 @pytest.mark.parametrize("name", ["acyclic-10", "acyclic-20"])
 def test_the_hard_grids_are_exact_within_the_default_budgets(name):
-    cases = json.loads((DATA / "depth.json").read_text())["hard"]
-    case = next(case for case in cases if case["network"] == name)
-    network = nr.read(DATA / "hard" / f"{name}.csv", directed=True)
+    case = next(case for case in DEPTH["hard"] if case["network"] == name)
+    network = nr.read(HARD / f"{name}.csv", directed=True)
     result = nr.reliability(network, nr.Terminals(case["terminals"]), method="exact")
-    assert result.unreliability == pytest.approx(case["unreliability"], rel=1e-10)
+    assert result.unreliability == close(case["unreliability"], rel=1e-10)

@@ -23,7 +23,7 @@ from tests.methods.special.support import (
     random_weights,
     skeleton_of,
 )
-from tests.support import DEPTH, ROOT
+from tests.support import DEPTH, HARD, close
 
 
 def random_skeleton(rng, node_count, link_count):
@@ -60,10 +60,6 @@ def exact_unreliability(skeleton, chances_down):
     return twin.unreliability(down, chances_down[skeleton.link_count :], skeleton.root, terminals)
 
 
-def close_to(fraction):
-    return pytest.approx(float(fraction), rel=1e-12, abs=0)
-
-
 @pytest.mark.parametrize("seed", range(24))
 def test_all_figures_agree_with_enumeration(seed):
     rng = np.random.default_rng(seed)
@@ -72,7 +68,7 @@ def test_all_figures_agree_with_enumeration(seed):
     method = plan_dense(skeleton)
     expected = enumerated(skeleton, up, down)
     assert_agree(skeleton, method.conditionals(up, down, Budget()), expected)
-    assert method.totals(up, down, Budget()) == pytest.approx(expected[:2], rel=1e-13, abs=0)
+    assert method.totals(up, down, Budget()) == close(expected[:2], rel=1e-13)
 
 
 @pytest.mark.parametrize("terminals", [[0, 5], [3, 0, 5], None])
@@ -85,13 +81,13 @@ def test_the_tiniest_figures_keep_their_digits(terminals, one_way, link_down):
 
     chances = [link_down * int(varies) for varies in can_fail(skeleton)]
     fails = exact_unreliability(skeleton, chances)
-    assert found.fails == close_to(fails)
-    assert found.works == close_to(1 - fails)
+    assert found.fails == close(float(fails))
+    assert found.works == close(float(1 - fails))
     for link in (0, 7):  # one at a terminal, and one between the nodes 1 and 3 or 4
         if_up = exact_unreliability(skeleton, [*chances[:link], 0, *chances[link + 1 :]])
         birnbaum = (fails - if_up) / link_down
-        assert found.fails_if_up[link] == close_to(if_up)
-        assert found.birnbaum[link] == close_to(birnbaum)
+        assert found.fails_if_up[link] == close(float(if_up))
+        assert found.birnbaum[link] == close(float(birnbaum))
 
 
 def test_a_link_that_is_down_in_nearly_all_failures_gets_a_run_of_its_own():
@@ -121,7 +117,7 @@ def test_importances_agree_with_the_frontier_engine(terminals, directed, monkeyp
     found = nr.importance(network, criterion, method="exact")
     for table, expected_table in ((found.links, expected.links), (found.nodes, expected.nodes)):
         birnbaum = expected_table.column("birnbaum")
-        assert table.column("birnbaum") == pytest.approx(birnbaum, rel=1e-11, abs=0)
+        assert table.column("birnbaum") == close(birnbaum, rel=1e-11)
 
 
 @pytest.mark.parametrize("method", ["exact", "auto"])
@@ -136,11 +132,11 @@ def test_importances_agree_with_the_frontier_engine(terminals, directed, monkeyp
 )
 def test_hard_networks_are_exact_within_the_default_budgets(name, method):
     case = next(case for case in DEPTH["hard"] if case["network"] == name)
-    network = nr.read(ROOT / f"tests/data/hard/{name}.csv", directed=case.get("directed", False))
+    network = nr.read(HARD / f"{name}.csv", directed=case.get("directed", False))
     criterion = nr.Terminals(case["terminals"]) if case["terminals"] else None
     result = nr.reliability(network, criterion, method=method)
     assert result.method == "exact"
-    assert result.unreliability == pytest.approx(case["unreliability"], rel=1e-10, abs=0)
+    assert result.unreliability == close(case["unreliability"], rel=1e-10)
 
 
 def test_threads_keep_the_bits(monkeypatch):

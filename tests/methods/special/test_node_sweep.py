@@ -1,10 +1,8 @@
 """The sweep over nodes agrees with enumeration, its twin and the engine, and keeps its budgets."""
 
-import json
 import random
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -28,9 +26,8 @@ from tests.methods.special.support import (
     skeleton_of,
 )
 from tests.methods.support import record_results
-from tests.support import close
+from tests.support import DEPTH, HARD, close
 
-DATA = Path(__file__).parents[2] / "data"
 SIDES = ["top", "bottom"]
 
 
@@ -102,7 +99,7 @@ def test_all_figures_agree_with_enumeration(seed, monkeypatch):
     up, down = random_weights(skeleton, np.random.default_rng(seed), extreme=seed % 2)
     method = plan_node_sweep(skeleton)
     expected = enumerated(skeleton, up, down)
-    assert method.totals(up, down, Budget()) == pytest.approx(expected[:2], rel=1e-12, abs=0)
+    assert method.totals(up, down, Budget()) == close(expected[:2])
     assert_agree(skeleton, method.conditionals(up, down, Budget()), expected)
 
 
@@ -131,7 +128,7 @@ def test_tiny_figures_have_all_the_digits_of_the_twin(chance_down):
         (found.birnbaum[elements], if_down - if_up),
     ]
     for figures, exact in pairs:
-        assert figures == pytest.approx(np.array(exact, float), rel=1e-10, abs=0)
+        assert figures == close(np.array(exact, float), rel=1e-10)
 
 
 def test_terminals_with_the_same_neighbours_still_need_one_of_them():
@@ -139,7 +136,7 @@ def test_terminals_with_the_same_neighbours_still_need_one_of_them():
     graph = nx.complete_bipartite_graph(len(terminals), 3)
     skeleton = skeleton_with_failing_nodes(graph, terminals)
     _, fails = plan_node_sweep(skeleton).totals(*even_weights(skeleton), Budget())
-    assert fails == pytest.approx(0.4**3, rel=1e-13)
+    assert fails == close(0.4**3, rel=1e-13)
 
 
 def test_a_terminal_may_have_more_neighbours_than_a_word_has_bits():
@@ -148,7 +145,7 @@ def test_a_terminal_may_have_more_neighbours_than_a_word_has_bits():
     graph.add_edges_from(("bottom", node) for node in range(150, 300))
     skeleton = skeleton_with_failing_nodes(graph, SIDES)
     _, fails = plan_node_sweep(skeleton).totals(*even_weights(skeleton), Budget())
-    assert fails == pytest.approx((1 - 0.6**2) ** 150, rel=1e-12)  # no rung is whole
+    assert fails == close((1 - 0.6**2) ** 150)  # no rung is whole
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -222,20 +219,19 @@ def test_the_sweep_is_chosen_and_agrees_with_the_engine(graph, terminals, monkey
     assert len(calls) == 1
     monkeypatch.setattr(portfolio, "PLANNERS", ())
     expected = nr.availability(network, nr.Terminals(terminals), method="exact")
-    assert found.unavailability == pytest.approx(expected.unavailability, rel=1e-11)
-    assert found.frequency == pytest.approx(expected.frequency, rel=1e-11)
+    assert found.unavailability == close(expected.unavailability, rel=1e-11)
+    assert found.frequency == close(expected.frequency, rel=1e-11)
 
 
 @pytest.mark.long
 def test_the_grid_of_14_by_14_nodes_has_its_known_value():
-    cases = json.loads((DATA / "depth.json").read_text())["hard"]
-    case = next(case for case in cases if case["network"] == "nodes-14")
-    wiring = nr.read(DATA / "hard" / "nodes-14.csv")
+    case = next(case for case in DEPTH["hard"] if case["network"] == "nodes-14")
+    wiring = nr.read(HARD / "nodes-14.csv")
     inner = [node for node in wiring.node_ids if node not in case["terminals"]]
     links = [wiring.ends(link) for link in wiring.link_ids]
     network = nr.Network(links, 1, dict.fromkeys(inner, case["p_of_all_other_nodes"]))
     result = nr.reliability(network, nr.Terminals(case["terminals"]), method="exact")
-    assert result.unreliability == pytest.approx(case["unreliability"], rel=1e-11)
+    assert result.unreliability == close(case["unreliability"], rel=1e-11)
 
 
 def test_the_importance_of_nodes_comes_from_the_sweep_and_that_of_links_on_demand(monkeypatch):
