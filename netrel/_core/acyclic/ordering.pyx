@@ -297,8 +297,10 @@ cdef class BeamSearch:
     cdef int propose(self, Candidate* parent) except -1 nogil:
         """List the nodes that the boundary is waiting for, or else the highest that is not open.
 
-        A search by depth never turns to a node's tails. It would follow them back by breadth, since
-        the nearest are the lowest.
+        A settled node waits for its heads, and any other for its tails. A search by depth does not
+        propose those tails. It prefers low nodes, and on the way back against the arcs, the nearest
+        nodes are the lowest. So it would open the node's ancestors level by level, and all of them
+        would wait on the boundary.
         """
         cdef bint with_tails = self.score_per_height <= 0
         cdef i32 node, first, stop, place
@@ -363,8 +365,12 @@ cdef class BeamSearch:
     cdef int list_arcs(self, vector[i32]& arcs) except -1 nogil:
         """List the arcs in the order in which the finished search takes them.
 
-        Of the arcs that one opening lets it take, those into higher nodes come first. Of those
-        into one node, the last arcs of their tails come first, since they free a bit.
+        The arcs are sorted by three keys, which are packed into one number:
+
+        1. `time`, the opening after which the arc's tail is settled and its head is open.
+        2. `rank`, which counts the heads from the highest. So an arc follows those into its tail.
+        3. `tail_stays`, which is 1 if the tail has a head that opens later. The other arcs come
+           first, since they may free their tail's bit.
         """
         cdef i32 node_count = self.graph.node_count
         cdef vector[i32] opened_at, settled_at, last_head_at  # per node: times, counted in openings
@@ -381,6 +387,7 @@ cdef class BeamSearch:
 
         cdef vector[pair[i64, i32]] keyed_arcs
         cdef i32 rank, head, place
+        cdef bint tail_stays
         cdef i64 key
         cdef Arc arc
         settled_at = opened_at
@@ -391,7 +398,8 @@ cdef class BeamSearch:
                 if arc.inward:
                     time = max(settled_at[arc.node], opened_at[head])
                     settled_at[head] = max(settled_at[head], time)
-                    key = 2 * (<i64>time * node_count + rank) + (last_head_at[arc.node] > time)
+                    tail_stays = last_head_at[arc.node] > time
+                    key = (<i64>time * node_count + rank) * 2 + tail_stays
                     keyed_arcs.push_back(pair[i64, i32](key, arc.link))
         sort(keyed_arcs.begin(), keyed_arcs.end())
         for place in range(self.graph.link_count):

@@ -1,8 +1,6 @@
 from netrel._core.base.graph import Graph
 from netrel._support.typing import Flags, Indices
 
-STEP_KINDS: dict[str, int]
-
 def write_steps(
     graph: Graph,
     root: int,

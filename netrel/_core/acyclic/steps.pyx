@@ -15,8 +15,6 @@ from netrel._core.base.types cimport i32, u8
 
 import numpy as np
 
-STEP_KINDS = {"open": OPEN, "feed": FEED, "thin": THIN, "close": CLOSE, "require": REQUIRE}
-
 cdef int TICKS_PER_STEP = 10
 
 

@@ -100,13 +100,17 @@ cdef inline int fill(Guard guard, Face entries, int width, double value) except 
 cdef double step_forward(
     Guard guard, const Step* step, const double* up, const double* down, double* chances
 ) except -1 nogil:
-    """Take one step with the chances of the states, and return the chance of failing in it."""
+    """Take one step with the chances of the states, and return the chance of failing in it.
+
+    That chance is zero for every kind of step but REQUIRE.
+    """
     cdef Move move
     if step.kind == OPEN:
-        return fill(guard, whole(chances + bit(step.width)), step.width, 0)
+        fill(guard, whole(chances + bit(step.width)), step.width, 0)
+        return 0
     if step.kind == FEED or step.kind == THIN:
         move = move_of(step, up, down)
-        return apply(
+        apply(
             guard,
             TRANSFER,
             face(chances, move.fixed, move.before),
@@ -115,6 +119,7 @@ cdef double step_forward(
             move.stays,
             move.flips,
         )
+        return 0
 
     cdef u64 node = bit(step.position)
     cdef Face reached = face(chances, node, node)
@@ -158,6 +163,23 @@ cdef class BackwardSweep:
     the network works with that bit and fails without it. As a difference of two entries of `fails`,
     that chance would lose its digits. So each bit has a table for it, which has a recursion of its
     own.
+
+    Let C[b](s) be the chance that bit b is critical in the state s before a step, and let C' and
+    works' be the tables after the step. The step acts on bit n, and its element is up with the
+    chance p and down with q. The state s + n is s with that bit set, and s - n is s without it. In
+    all cases but the following, C[b](s) = C'[b](s). Here b is any bit that the step does not name.
+
+        FEED from t  C[n](s) = q C'[n](s)                      if t is reached
+                     C[t](s) = C'[t](s) + p C'[n](s + t)       if n is not reached
+                     C[b](s) = q C'[b](s) + p C'[b](s + n)     if t is reached, and n is not
+        THIN         C[n](s) = p C'[n](s)
+                     C[b](s) = p C'[b](s) + q C'[b](s - n)     if n is reached
+        CLOSE        C[n](s) = 0
+        REQUIRE      C[n](s) = works'(s)
+                     C[b](s) = 0                               if n is not reached
+
+    The root is always reached, and has no bit. The importance of the step's element is the sum of
+    P(s) C'[n](s) over the states s whose bit n the element can flip.
 
     The tables have room for `width` bits. With the spare one, they take (5 + width) / 2 * 2**width
     numbers of the guard's memory.

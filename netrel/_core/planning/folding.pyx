@@ -39,7 +39,7 @@ cdef enum:  # the columns of an array of steps
     FIRST_PART
     SECOND_PART
 
-cdef int WORK_PER_CONNECTION = 20  # ticks
+cdef int TICKS_PER_CONNECTION = 20
 
 
 def fold(Graph graph, const u8[::1] terminal, i32 root):
@@ -139,7 +139,7 @@ cdef class FoldedGraph:
             )
         else:
             self.part_of_bundle.push_back(part)
-        return tick(self.guard, WORK_PER_CONNECTION)
+        return tick(self.guard, TICKS_PER_CONNECTION)
 
     cdef int run(self) except -1 nogil:
         """Remove nodes for as long as one qualifies."""

@@ -1,4 +1,4 @@
-"""Orders the nodes of a graph by its structure, so that every listing of it gets the same plan.
+"""Orders a graph's nodes by its structure, so that its listings nearly always get the same plan.
 
 This is colour refinement. The nodes lie in a row of *cells*, and a cell is split whenever its nodes
 differ in their links to some other cell. The largest piece of a split need not be used for further
@@ -21,7 +21,8 @@ from netrel._core.base.types cimport u8
 # The arcs that a search around a tied node may follow. That reaches the short cycles by which the
 # nodes of a regular graph differ.
 cdef int MOST_SURROUNDING_ARCS = 256
-cdef int WORK_PER_REFINED_ARC = 2  # in pairs of states
+cdef int TICKS_PER_SURROUNDING = MOST_SURROUNDING_ARCS  # for one such search
+cdef int TICKS_PER_REFINED_ARC = 2
 
 ctypedef pair[u64, i32] Signed  # a signature, and its node
 ctypedef pair[i32, Signed] SignedInCell  # the same, after the node's cell
@@ -31,7 +32,7 @@ cdef int order_by_structure(
     Graph graph, const vector[u64]& node_colours, const vector[u64]& arc_colours, Guard guard,
     vector[i32]& order,
 ) except -1:
-    """Fill `order` with all nodes, in an order that depends on the coloured graph alone."""
+    """Fill `order` with all nodes, in an order that nearly always depends on structure alone."""
     cdef Refinement refinement = Refinement(graph, guard)
     cdef i32 node
     with nogil:
@@ -105,7 +106,7 @@ cdef class Refinement:
                 node = self.row[place]
                 for arc in range(first_arc[node], first_arc[node + 1]):
                     self.sign(self.graph.arcs[arc].node, self.arc_colours[arc])
-                tick(self.guard, WORK_PER_REFINED_ARC * (first_arc[node + 1] - first_arc[node]))
+                tick(self.guard, TICKS_PER_REFINED_ARC * (first_arc[node + 1] - first_arc[node]))
             self.split_cells()
         return 0
 
@@ -216,5 +217,5 @@ cdef class Refinement:
                 layer_start = layer_end
                 layer_sizes = scramble(layer_sizes + found.size())
             self.sign(start, layer_sizes)
-            tick(self.guard, MOST_SURROUNDING_ARCS)
+            tick(self.guard, TICKS_PER_SURROUNDING)
         return 0

@@ -20,7 +20,8 @@ from netrel._core.planning.scope cimport Scope, entry_node
 # A region grows through its largest tables. Their sizes get random factors of up to e to this
 # power, so that regions differ.
 cdef double GROWTH_NOISE = 3
-cdef int WORK_PER_CUT_PART = 10  # what copying a part out of the tree counts as, in pairs of states
+# For copying a part out of the tree. The planner counts each tick as one pair of states.
+cdef int TICKS_PER_CUT_PART = 10
 
 
 @cython.final
@@ -32,12 +33,12 @@ cdef class Region:
         self.graph = Graph.__new__(Graph)
 
     cdef int cut_from(self, Tree whole, i32 join_count, Rng* rng) except -1 nogil:
-        """Cut out a random region of at most `join_count` joins."""
+        """Cut out a random region of at most `join_count` joins. That must be at least 2."""
         cdef vector[i32] joins
         grow_region(whole, join_count, rng, joins)
         copy_region(self, whole, joins)
         link_boundaries(self)
-        cdef size_t work = whole.parts.size() + WORK_PER_CUT_PART * self.tree.parts.size()
+        cdef size_t work = whole.parts.size() + TICKS_PER_CUT_PART * self.tree.parts.size()
         self.tree.work += work
         return tick(whole.reductions.guard, work)
 
@@ -69,6 +70,8 @@ cdef i32 draw_costly_join(Tree tree, Rng* rng) noexcept nogil:
 
 cdef int grow_region(Tree tree, i32 join_count, Rng* rng, vector[i32]& joins) except -1 nogil:
     """Fill `joins` with at most `join_count` adjacent joins. The one nearest the root comes last.
+
+    That join is the region's *top*. `join_count` must be at least 2, or else no top is drawn.
     """
     cdef priority_queue[pair[double, i32]] adjacent  # (size of the table that leads there, join)
     cdef vector[i32] parent
@@ -77,6 +80,8 @@ cdef int grow_region(Tree tree, i32 join_count, Rng* rng, vector[i32]& joins) ex
     for number in range(tree.leaf_count, <i32>tree.parts.size()):
         parent[tree.parts[number].left] = parent[tree.parts[number].right] = number
 
+    # The top becomes the root of the region's own tree, which must be the last part. So it stays
+    # out of `joins` until its parent takes its place, or until the region is complete.
     cdef i32 top = -1
     cdef bint is_new_top
     adjacent.push(pair[double, i32](0, draw_costly_join(tree, rng)))
@@ -91,8 +96,10 @@ cdef int grow_region(Tree tree, i32 join_count, Rng* rng, vector[i32]& joins) ex
         if is_new_top:
             if parent[number] >= 0:
                 adjacent.push(pair[double, i32](blurred_states(tree, number, rng), parent[number]))
-            top, number = number, top
-        if number >= 0:
+            if top >= 0:
+                joins.push_back(top)
+            top = number
+        else:
             joins.push_back(number)
     joins.push_back(top)
     return 0

@@ -1,8 +1,9 @@
 """Improves a tree of joins by planning its costly regions afresh: a large neighbourhood search.
 
-Nearly all the cost of a large network lies in a few knots. A new order for the whole network spends
-most of its time elsewhere, and wins only if it is lucky at all knots at once. A new order for one
-region is quick, and keeps what was gained in the others. `restarts.pxd` explains the arrays.
+Nearly all the cost of a large network lies in a few densely meshed places, where the tables are
+widest. A new order for the whole network spends most of its time elsewhere, and wins only if it is
+lucky in all those places at once. A new order for one region is quick, and keeps what was gained in
+the others. `restarts.pxd` explains the arrays.
 """
 
 cimport cython
@@ -28,10 +29,11 @@ cdef double REGION_NOISE = 0.05  # small, since the bias already makes the order
 # annealed too.
 cdef double ANNEALING_WORK_PER_JOIN = 350  # in pairs of states
 cdef double REGION_TEMPERATURE = 0.8  # the highest
-# The new tree is annealed again only while its cost is within these factors of the old one's.
-cdef double SECOND_ANNEALING_LAG = 3
-cdef double THIRD_ANNEALING_LAG = 1.5
-cdef double LATER_ANNEALING_GROWTH = 1.5  # of the work, from the first annealing to those
+# The new tree is annealed a second time, and a third, only if the ratio of its cost to the old
+# tree's is below these limits.
+cdef double COST_RATIO_TO_ANNEAL_TWICE = 3
+cdef double COST_RATIO_TO_ANNEAL_THRICE = 1.5
+cdef double LATER_ANNEALING_FACTOR = 1.5  # each of those two takes this times the work of the first
 
 
 @cython.final
@@ -65,10 +67,10 @@ cdef class Restarts:
         cdef double old_cost = self.region.tree.cost
         cdef double work = ANNEALING_WORK_PER_JOIN * self.best.leaf_count
         anneal_best(self, work)
-        if self.best.cost < SECOND_ANNEALING_LAG * old_cost:
-            anneal_best(self, LATER_ANNEALING_GROWTH * work)
-        if self.best.cost < THIRD_ANNEALING_LAG * old_cost:
-            anneal_best(self, LATER_ANNEALING_GROWTH * work)
+        if self.best.cost < COST_RATIO_TO_ANNEAL_TWICE * old_cost:
+            anneal_best(self, LATER_ANNEALING_FACTOR * work)
+        if self.best.cost < COST_RATIO_TO_ANNEAL_THRICE * old_cost:
+            anneal_best(self, LATER_ANNEALING_FACTOR * work)
         if self.best.cost < old_cost:
             self.region.graft(self.best, tree)
         return 0

@@ -136,6 +136,10 @@ cdef class NodePaths(Lister):
             self.status[self.seen.back()] = UNSEEN
             self.seen.pop_back()
 
+    cdef inline bint is_optional(self, i32 node) noexcept nogil:
+        """Return whether a node is counted and is no target. Just those nodes have a toll."""
+        return self.routes.toll[node] != 0
+
     cdef inline int see(self, i32 node, i32 seen_from) except -1 nogil:
         """Put an unseen node on the border if it is optional, and else reach it."""
         if self.status[node] != UNSEEN:
@@ -143,7 +147,7 @@ cdef class NodePaths(Lister):
         self.status[node] = ON_BORDER
         self.seen.push_back(node)
         self.seen_from[node] = seen_from
-        return 0 if self.routes.toll[node] else self.reach(node)
+        return 0 if self.is_optional(node) else self.reach(node)
 
     cdef inline int reach(self, i32 node) except -1 nogil:
         """Add a node of the border to the reached ones."""
@@ -174,6 +178,8 @@ cdef class NodePaths(Lister):
                 missing = target
         self.find_dominators()
         cdef i64 loose_count = self.find_loose_ends()
+        # Each loose end must come to dominate a missing target, since further nodes only add routes
+        # to the reached ones. No two can share a target, since neither dominates the other.
         if loose_count > missing_count:
             return 0
         if missing_count == 0:
@@ -225,8 +231,8 @@ cdef class NodePaths(Lister):
         cdef i32 node
         for node in self.reached:
             self.owner[node] = self.owner[self.dominator[node]]
-            self.is_loose[node] = self.routes.toll[node]
-            if self.routes.toll[node]:
+            self.is_loose[node] = self.is_optional(node)
+            if self.is_optional(node):
                 self.is_loose[self.owner[node]] = False
                 self.owner[node] = node
         for node in self.targets:

@@ -19,13 +19,13 @@ from netrel._core.base.types cimport i32, i64, u8
 from netrel._core.products.listing cimport Lister
 from netrel._core.products.tolls cimport TollRoutes
 
-cdef i64 WORK_PER_SORTED_MEMBER = 4  # in the guard's units, for a tree that is handed over
+cdef i64 TICKS_PER_SORTED_MEMBER = 4  # of a tree that is handed over
 
 
 cdef struct TreeNode:  # a node of the tree, which is a frame of the depth-first search
     i32 node
     i32 link  # by which it is fed, or -1 for a source
-    i32 first_arc  # the one to try first, from which a route is known to lead to the tree
+    i32 route_arc  # its arc from which a route is known to lead to the tree; that is tried first
     i32 tried  # how many of its arcs have been tried
 
 
@@ -47,6 +47,7 @@ cdef class Trees(Lister):
     cdef const u8[::1] counted  # per node: it is an element of the trees that it is in
     cdef vector[u8] is_source  # per node
     cdef i64 max_size
+    cdef bint has_size_limit  # `max_size` is less than the number of all elements
     cdef bint has_started
 
     cdef vector[TreeNode] tree  # branch after branch, each from its target backwards
@@ -73,6 +74,7 @@ cdef class Trees(Lister):
         self.targets = list(targets)
         self.counted = counted
         self.max_size = max_size
+        self.has_size_limit = max_size < graph.link_count + graph.node_count
         self.is_source.assign(graph.node_count, False)
         for node in sources:
             self.is_source[node] = True
@@ -108,7 +110,7 @@ cdef class Trees(Lister):
         elif self.is_source[tip.node]:
             self.start_branch(turn + 1)
         else:
-            offset = (tip.first_arc - arcs_start + tip.tried - 1) % degree  # round in a circle
+            offset = (tip.route_arc - arcs_start + tip.tried - 1) % degree  # round in a circle
             arc = self.graph.arcs[arcs_start + offset]
             tip.link = arc.link
             if arc.inward:
@@ -143,7 +145,7 @@ cdef class Trees(Lister):
         self.is_in_tree[node] = True
         self.turn_of[node] = turn
         self.size += self.routes.toll[node]
-        if self.max_size < self.graph.link_count + self.graph.node_count:
+        if self.has_size_limit:
             if not (self.can_end_branch_in_size() and self.can_reach_targets_in_size()):
                 self.leave()
         return 0
@@ -224,5 +226,5 @@ cdef class Trees(Lister):
             if self.counted[member.node]:
                 self.members.push_back(self.graph.link_count + member.node)
         sort(self.members.begin() + start, self.members.end())
-        self.work += WORK_PER_SORTED_MEMBER * (self.members.size() - start)
+        self.work += TICKS_PER_SORTED_MEMBER * (self.members.size() - start)
         return self.close_set()

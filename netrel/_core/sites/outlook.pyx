@@ -12,18 +12,7 @@ from libc.string cimport memset
 
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.sites.sweep cimport FAILED, WORKING, StateList, Successors
-
-
-cdef extern from "netrel/_core/tape/weights.h" nogil:
-    cdef struct Wide:
-        double high
-        double low
-
-    cdef struct Modulus:  # which these numbers do not use
-        double prime
-        double inverse
-
-    void add_product(Wide* total, const Wide* first, const Wide* second, Modulus modulus) noexcept
+from netrel._core.tape.passes cimport Modulus, Wide, add_product
 
 cdef int TICKS_PER_PROSPECT = 15
 
@@ -111,7 +100,7 @@ cdef class Outlook:
 cdef inline void add_prospect(
     Prospect* total, const Wide* chance, const Prospect* prospect
 ) noexcept nogil:
-    """Add a prospect, times its chance, to a total."""
+    """Add a prospect, times its chance, to a total. `Wide` numbers ignore the modulus."""
     add_product(&total.works, chance, &prospect.works, Modulus(0, 0))
     add_product(&total.fails, chance, &prospect.fails, Modulus(0, 0))
 

@@ -8,8 +8,9 @@ of groups.
 
 An unmarked group only serves to connect its members, so two rules shorten the list:
 
-- A member that is a neighbour of all other members is left out. So a clique is left out whole.
-- A group that lies within another group is left out.
+- A member that is a neighbour of all other members is left out, since its own links already join it
+  to each of them that is up. So a clique is left out whole.
+- An unmarked group that lies within another group is left out, since that one connects its members.
 
 The network works once one group holds all terminals. It fails once a marked group has no members.
 Both outcomes are carried to the end as states, so nothing is subtracted. `sweep.pxd` explains the
@@ -28,7 +29,8 @@ from netrel._core.sites.schedule cimport Schedule, Step
 cdef enum:
     STATES_PER_BATCH = BATCH >> 1  # since each has two successors
     TICKS_PER_STATE = 25
-    # In place of a state's number of groups, a decided state has this plus its number in a table.
+    # The functions that make a state return its number of groups. For a decided state they return a
+    # negative code instead: DECIDED + FAILED, which is -2, or DECIDED + WORKING, which is -1.
     DECIDED = -2
 
 
@@ -224,10 +226,11 @@ cdef inline int read_key(const u64* key, int most_groups, int bits, u64* groups)
 cdef inline void write_key(
     const u64* groups, int count, int bits, int words, u64* key
 ) noexcept nogil:
-    """Pack a state into a key.
+    """Pack a state into a key. `count` is its number of groups, or the code of a decided state.
 
-    A decided state gets one of the two highest bits of the first word. That is no other state's
-    key, since its first group would be empty.
+    A decided state's key has only bit 64 + `count` set: bit 62 for FAILED, and bit 63 for WORKING.
+    No other state has such a key. Its first group lies in the bits below 62 (see MOST_SLOTS), and
+    if that group is empty, so are all the others.
     """
     cdef int i
     key[0] = bit(64 + count) if count < 0 else 0
@@ -240,7 +243,7 @@ cdef inline void write_key(
 cdef inline int groups_if_up(
     const Rules* rules, const u64* groups, int count, u64* new_groups
 ) noexcept nogil:
-    """Write the state that follows if the node is up, and return its number of groups.
+    """Write the state that follows if the node is up, and return its number of groups or its code.
 
     The groups that have the node merge into one, which gains the node's later neighbours.
     """
@@ -265,7 +268,7 @@ cdef inline int groups_if_up(
 cdef inline int groups_if_down(
     const Rules* rules, const u64* groups, int count, u64* new_groups
 ) noexcept nogil:
-    """Write the state that follows if the node is down, and return its number of groups."""
+    """Write the state that follows if the node is down; return its number of groups or its code."""
     cdef u64 own = rules.step.own
     cdef int kept = 0
     cdef int i
@@ -277,13 +280,13 @@ cdef inline int groups_if_down(
     for i in range(count):
         if groups[i] & own:
             kept = insert_group(rules, groups[i] & ~own, new_groups, kept)
-            if kept < 0:
+            if kept < 0:  # the network has failed
                 break
     return kept
 
 
 cdef inline int insert_group(const Rules* rules, u64 group, u64* groups, int count) noexcept nogil:
-    """Add a group to a state by the two rules, and return the new number of groups."""
+    """Add a group to a state by the two rules, and return its new number of groups or its code."""
     cdef u64 members = group & ~rules.mark
     cdef int i
     if group == rules.mark:

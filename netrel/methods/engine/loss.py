@@ -34,10 +34,15 @@ _TILT_ROUNDING = 1e-6  # allows each of a hundred million tilted weights some un
 
 
 class Loss(NamedTuple):
-    """Bounds on the states that a tape lacks, for any weights up to those that chose its states."""
+    """Bounds on the probability of the set D of states that a tape has dropped.
 
-    chance: float  # the probability of the dropped states
-    given: Floats  # per variable: that probability given that it is up, or that it is down
+    The tape chose its states by one `up` and one `down` weight for each variable (see `bounds.py`).
+    The bounds hold for every case in which no weight is larger than those, since smaller weights
+    only make each dropped state less likely.
+    """
+
+    chance: float  # P(D) is at most this
+    given: Floats  # per variable: both P(D | it is up) and P(D | it is down) are at most this
     rounding: float  # the relative rounding error of the states that the tape has
 
 
@@ -84,20 +89,21 @@ class Scores:
     ) -> None:
         self._up = up
         self._down = down
-        one_by_one = flux * given
+        variable_bounds = flux * given  # on what each variable can add to a missing slope
         has_rate = (np.minimum(up, down) > _LEAST_WEIGHT) & (flux > 0)
         rates = np.divide(flux, up * down, out=np.zeros(len(flux)), where=has_rate)
-        self._scored = _slow_variables(rates, one_by_one, chance)
+        self._scored = _slow_variables(rates, variable_bounds, chance)
         self._rates = rates[self._scored]
-        self._of_all = float(one_by_one.sum())
-        self._of_quick = float(np.delete(one_by_one, self._scored).sum())
+        self._bound_for_all = float(variable_bounds.sum())
+        self._bound_for_quick = float(np.delete(variable_bounds, self._scored).sum())
 
         self.tilts: tuple[float, ...] = ()
         if len(self._scored):
             largest = self._rates.max()
             variances = (up * down)[self._scored] * (self._rates / largest) ** 2
-            steps = max(_RARE_AT_ONCE, _SCORE_DEVIATIONS * np.sqrt(variances.sum()))
-            tilt = 1 / largest / steps  # one over the likely score of a dropped state
+            # The likely score of a dropped state, in units of the largest rate
+            likely_score = max(_RARE_AT_ONCE, _SCORE_DEVIATIONS * np.sqrt(variances.sum()))
+            tilt = 1 / largest / likely_score
             self.tilts = (tilt, -tilt)
 
     def by_chernoff(self, chance: Figure) -> Missing:
@@ -113,14 +119,14 @@ class Scores:
 
         This takes the dropped states to be those of the most extreme scores, which they seldom are.
         """
-        slope = np.full(np.shape(chance), self._of_all)
+        slope = np.full(np.shape(chance), self._bound_for_all)
         if self.tilts:
             rarer = np.minimum(self._up, self._down)[self._scored]
             clipped = np.clip(chance, _LEAST_CHANCE, _MOST_CHANCE)
             for tilt in np.divide(_CHERNOFF_TILTS, self._rates.max()):
-                steps = tilt * self._rates
-                log_moment = (np.log1p(rarer * np.expm1(steps)) - rarer * steps).sum()
-                bound = clipped * (log_moment - np.log(clipped)) / tilt + self._of_quick
+                exponents = tilt * self._rates
+                log_moment = (np.log1p(rarer * np.expm1(exponents)) - rarer * exponents).sum()
+                bound = clipped * (log_moment - np.log(clipped)) / tilt + self._bound_for_quick
                 slope = np.where(np.less(chance, _MOST_CHANCE), np.minimum(slope, bound), slope)
         return Missing(chance, rise=slope, fall=slope)
 
@@ -128,8 +134,8 @@ class Scores:
         """Return the scored variables' two weights, each times exp(tilt * its part of S)."""
         up = self._up[self._scored]
         down = self._down[self._scored]
-        steps = tilt * self._rates
-        return up * np.exp(-steps * down), down * np.exp(steps * up)
+        exponents = tilt * self._rates
+        return up * np.exp(-exponents * down), down * np.exp(exponents * up)
 
     def tilted(self) -> Weights:
         """Return the weights under which a state has the probability P(x) * exp(t S(x)) / M(t).
@@ -170,21 +176,21 @@ class Scores:
         divisor = np.e * self.tilts[0]
         return Missing(
             chance=np.sqrt(raised) * np.sqrt(lowered),
-            rise=raised / divisor + self._of_quick,
-            fall=lowered / divisor + self._of_quick,
+            rise=raised / divisor + self._bound_for_quick,
+            fall=lowered / divisor + self._bound_for_quick,
         )
 
 
-def _slow_variables(rates: Floats, one_by_one: Floats, chance: float) -> Indices:
+def _slow_variables(rates: Floats, variable_bounds: Floats, chance: float) -> Indices:
     """Return the variables that belong in the score: those up to the most useful rate.
 
     Together they add about `chance` times a few of their largest rate to a bound, and each of the
-    others adds its entry of `one_by_one`. A variable whose rate is zero has no score.
+    others adds its entry of `variable_bounds`. A variable whose rate is zero has no score.
     """
     candidates = np.flatnonzero(rates).astype(np.int32)
     if not len(candidates):
         return candidates
     quickest_first = candidates[np.argsort(-rates[candidates], kind="stable")]
-    of_quicker = np.append(0, np.cumsum(one_by_one[quickest_first[:-1]]))
-    bounds = of_quicker + _RARE_AT_ONCE * chance * rates[quickest_first]
+    bounds_for_quicker = np.append(0, np.cumsum(variable_bounds[quickest_first[:-1]]))
+    bounds = bounds_for_quicker + _RARE_AT_ONCE * chance * rates[quickest_first]
     return quickest_first[bounds.argmin() :]

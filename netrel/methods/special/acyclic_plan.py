@@ -11,10 +11,10 @@ import numpy as np
 from netrel._core.acyclic.ordering import is_acyclic, order_arcs
 from netrel._core.acyclic.steps import write_steps
 from netrel._core.base import pruning
-from netrel._core.base.graph import Graph
 from netrel._core.base.guard import Guard
-from netrel._support.typing import Flags, Indices
-from netrel.methods.special.method import Skeleton
+from netrel._support.budget import work_of
+from netrel._support.typing import Indices
+from netrel.methods.special.method import Arcs, Skeleton
 
 KIND, WIDTH, POSITION, TAIL_POSITION, ELEMENT = range(5)  # the columns of an array of steps
 
@@ -28,25 +28,8 @@ _PLANNING_SHARE = 0.15  # of the sweep's work, that the search may add to it
 _MOST_PLANNING = 1e7  # about 0.15 s
 _REAL_GAIN = 0.95  # a round is progress if it leaves less than this share of the work
 _BEAM_GROWTH = 4  # from one search with a strategy to the next
-_WORK_PER_TICK = 0.2
 _WORK_PER_SEARCH = 3e3  # of the calls around the kernel
 _WORK_PER_ARC = 15  # of sorting it, and writing its steps
-
-
-class Arcs(NamedTuple):
-    """One-way links between the nodes of a skeleton, each with the link that it stands for."""
-
-    tails: Indices
-    heads: Indices
-    links: Indices
-
-    def only(self, kept: Flags | Indices) -> "Arcs":
-        """Return the arcs that are flagged, or listed."""
-        return Arcs(self.tails[kept], self.heads[kept], self.links[kept])
-
-    def graph(self, node_count: int) -> Graph:
-        """Return the arcs in the form that kernels take."""
-        return Graph(node_count, self.tails, self.heads, np.ones(len(self.links), bool))
 
 
 class _Strategy(NamedTuple):
@@ -80,12 +63,7 @@ def acyclic_arcs(skeleton: Skeleton) -> Arcs | None:
     """
     is_target = skeleton.is_terminal.copy()
     is_target[skeleton.root] = False
-    two_way = np.flatnonzero(~skeleton.one_way)
-    arcs = Arcs(
-        tails=np.append(skeleton.tails, skeleton.heads[two_way]),
-        heads=np.append(skeleton.heads, skeleton.tails[two_way]),
-        links=np.append(np.arange(skeleton.link_count), two_way).astype(np.int32),
-    )
+    arcs = skeleton.arcs()
     is_root = np.arange(skeleton.node_count) == skeleton.root
     is_tie = is_root[arcs.tails] & ~skeleton.link_can_fail[arcs.links]
     is_source = is_root.copy()
@@ -93,7 +71,7 @@ def acyclic_arcs(skeleton: Skeleton) -> Arcs | None:
     matters = is_tie | ~is_source[arcs.heads]
     if is_target.sum() == 1:
         matters &= ~is_target[arcs.tails]
-    if (matters[two_way] & matters[skeleton.link_count :]).any():
+    if (np.bincount(arcs.links[matters]) > 1).any():  # a link matters in both directions
         return None
 
     arcs = arcs.only(matters)
@@ -174,7 +152,7 @@ class StepSearch:
         order = order_arcs(
             graph, beam_size, strategy.per_height, strategy.bonus, _HOPELESS_WIDTH, guard
         )
-        self.spent += _WORK_PER_TICK * guard.work + _WORK_PER_SEARCH
+        self.spent += work_of(guard) + _WORK_PER_SEARCH
         if order is None:
             return math.inf
 

@@ -13,6 +13,8 @@ from typing import TypeVar
 
 _State = TypeVar("_State")
 
+LEAST_CHECKPOINTS = 3  # `states_in_reverse` needs room for so many of the largest state
+
 
 def states_in_reverse(
     first: _State,
@@ -26,7 +28,8 @@ def states_in_reverse(
     `stop` from that before step `start`, and leaves its argument as it is. `sizes` has the bytes of
     the state before each step.
 
-    The checkpoints take at most `room` bytes, which must hold three of the largest state.
+    The checkpoints take at most `room` bytes, which must hold `LEAST_CHECKPOINTS` of the largest
+    state.
     """
     size_before = list(accumulate(sizes, initial=0))
     largest = max(sizes, default=0)

@@ -2,6 +2,12 @@
 
 The frontier engine carries a shared risk's state from one of its members to the next. That costs
 little if they are neighbours, as in a duct, but a scattered risk is in nearly every table.
+
+The terms are those of `engine/gates.py`. A *group* is a set of elements that are always out
+together, such as a segment between valves, or just one link. A *cause* is a link, a node or a risk
+of the real network, and it *hits* the groups that are out while it is down. The arrays `causes` and
+`hits` of a `Causes` list all such pairs. A cause is *shared* if it hits several groups, which only
+a risk does, and *private* otherwise.
 """
 
 from collections import defaultdict, deque
@@ -26,10 +32,13 @@ _LINKS_OF_A_JUNCTION = 3  # the engine folds a node with fewer links away
 class Untied:
     """A problem from which some shared risks have been taken out, to be conditioned on.
 
-    While such a risk is down it *strikes* one variable of each group that it hits, and a struck
-    variable is down. The variables are first those of the original problem, of which the risks' own
-    are in no leaf. Then come *stand-ins* for the groups that have no cause of their own, which are
-    up unless they are struck.
+    Each group that such a risk hits has a *carrier*, which is one variable that takes the group
+    out. While the risk is down it *strikes* those carriers, and a struck variable is down. A
+    carrier is one of the group's private causes. A group that has none gets a *stand-in*, which is
+    a new cause that is up unless it is struck.
+
+    The variables are first those of the original problem, and then the stand-ins. The risks that
+    were taken out keep their variables, but those are in no leaf.
     """
 
     formulation: Formulation  # its `elements` just count the variables
@@ -44,14 +53,14 @@ class Untied:
         assert causes is not None
         is_taken_out = np.isin(causes.causes, risks)
         is_private = ~causes.is_shared[causes.causes]
-        carrier = np.full(
-            causes.hits.max() + 1, -1, np.int32
-        )  # per group: the cause that is struck
+        carrier = np.full(causes.hits.max() + 1, -1, np.int32)  # per group
         carrier[causes.hits[is_private]] = causes.causes[is_private]
         struck_groups = causes.hits[is_taken_out]
-        bare_groups = np.unique(struck_groups[carrier[struck_groups] < 0])
+        bare_groups = np.unique(struck_groups[carrier[struck_groups] < 0])  # without a carrier
 
-        # The engine counts variables up to the last one in a leaf. So a spare stand-in comes last.
+        # A tape has variables only up to the last one that is in a leaf, which could leave out the
+        # risks' own. So one spare stand-in comes last. It carries no group and is always up, and
+        # it gets a leaf by being `required`.
         first_stand_in = original.elements.max() + 1
         stand_ins = first_stand_in + np.arange(len(bare_groups) + 1, dtype=np.int32)
         carrier[bare_groups] = stand_ins[:-1]
@@ -88,7 +97,7 @@ class Untied:
         """
         struck_by = np.zeros_like(self.struck_by)
         for new, old in enumerate(positions):
-            is_struck = self.struck_by & np.uint64(1 << old) != 0
+            is_struck = (self.struck_by & np.uint64(1 << old)) != 0
             struck_by[is_struck] |= np.uint64(1 << new)
         return replace(self, risks=self.risks[positions], struck_by=struck_by)
 

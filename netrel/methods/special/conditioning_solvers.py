@@ -29,9 +29,10 @@ _MOST_NUMBERS = 1 << 16  # in the weights of the states that are evaluated toget
 
 # The model of a job's cost. A tape that is replayed so often is short, and stays in the cache.
 DENSITY = 0.3  # as in `FrontierSolver.work`
-_WORK_PER_BATCHED_TERM = 0.025  # for each state of the risks and each case
+_EVALUATIONS_PER_BATCHED_CASE = 0.025  # a case of a batched replay, in evaluations of the engine
 _SHARE_OF_A_REPLAY = 0.5  # the work for each state, as a share of that of the engine's replays
-_BYTES_PER_TERM = 16  # of the budget, since the tape gets half of that
+# A term takes 8 bytes, and a tape may fill only half of the memory budget. The tables get the rest.
+_BUDGET_BYTES_PER_TERM = 16
 _BYTES_PER_VALUE = 64  # of a replay
 _PLANNING_SHARE = 0.03  # of the job's work, that the search for its final plan may take
 
@@ -65,13 +66,21 @@ class ConditionedCircuit(Circuit):
         """Return the probabilities of working and failing, as two rows with a column per case.
 
         The states of the first risks become cases of their own, so even one case fills a batch.
+        A second circuit on the same tape sums over the other risks.
         """
         positions = list(range(len(self.untied.risks)))
         batched = self.untied.with_risks(positions[:_RISKS_IN_A_BATCH])
         searched = self.untied.with_risks(positions[_RISKS_IN_A_BATCH:])
+        # The first risks may strike stand-ins, which are no elements. So the second circuit must
+        # take a weight for every variable, and its "elements" are the variables themselves.
         by_variables = replace(searched, elements=searched.formulation.elements)
-        evaluate = partial(Circuit.totals, ConditionedCircuit(self.tape, by_variables))
-        return _totals_over_states(batched, weights, lambda rows: evaluate(rows, budget))
+        circuit = ConditionedCircuit(self.tape, by_variables)
+        evaluate = partial(circuit._replayed_totals, budget=budget)
+        return _totals_over_states(batched, weights, evaluate)
+
+    def _replayed_totals(self, weights: Weights, budget: Budget) -> Floats:
+        """Return the same as `totals`, but leave all risks to the replay, and make no new cases."""
+        return super().totals(weights, budget)
 
 
 def _totals_over_states(
@@ -88,15 +97,17 @@ def _totals_over_states(
     bit_of_risk = 1 << np.arange(risk_count)
     struck_by = untied.struck_by.astype(np.int64)
     row_count = len(up) << risk_count
-    step = (1 + _MOST_NUMBERS // (up.shape[1] << _RISKS_IN_A_BATCH)) << _RISKS_IN_A_BATCH
+    rows_per_batch = 1 << _RISKS_IN_A_BATCH
+    numbers_per_batch = rows_per_batch * up.shape[1]
+    rows_per_call = rows_per_batch * (1 + _MOST_NUMBERS // numbers_per_batch)
     totals = np.zeros((len(up), 2))
-    for start in range(0, row_count, step):
+    for start in range(0, row_count, rows_per_call):
         check_time()
-        rows = np.arange(start, min(start + step, row_count))
+        rows = np.arange(start, min(start + rows_per_call, row_count))
         cases = rows >> risk_count
-        strikes = rows[:, None] & bit_of_risk != 0
+        strikes = (rows[:, None] & bit_of_risk) != 0
         chances = np.where(strikes, risk_down[cases], risk_up[cases]).prod(axis=1)
-        is_struck = rows[:, None] & struck_by != 0
+        is_struck = (rows[:, None] & struck_by) != 0
         struck_weights = Weights(
             up=np.where(is_struck, 0, up[cases]),
             down=np.where(is_struck, up[cases] + down[cases], down[cases]),
@@ -171,7 +182,7 @@ class TapeConditioning(_Conditioning):
     def cost(self) -> Cost:
         """The work of the whole job if no state is skipped, and the least memory that it needs."""
         plan = self.engine.plan
-        memory = max(2 * plan.memory, _BYTES_PER_TERM * plan.pairs)
+        memory = max(2 * plan.memory, _BUDGET_BYTES_PER_TERM * plan.pairs)
         return Cost(self.engine.work(DENSITY), memory)
 
     def record(self, *, gaps: bool = False) -> Circuit:
@@ -188,7 +199,7 @@ class TapeConditioning(_Conditioning):
 def replays_per_state(runs: float, demand: Demand) -> float:
     """Return what a job costs for each state of the risks, in single evaluations of the engine."""
     if demand.need is Need.TOTALS:
-        return _WORK_PER_BATCHED_TERM * demand.cases
+        return _EVALUATIONS_PER_BATCHED_CASE * demand.cases
     return _SHARE_OF_A_REPLAY * max(runs - RUNS_TO_RECORD, 1)
 
 

@@ -60,10 +60,10 @@ class DenseMethod(SpecialMethod):
         self._places = np.argsort(self._nodes)  # per node of the skeleton
 
         # A two-way link makes two independent arcs. A search from the root tries only one of them.
-        two_way = np.flatnonzero(~skeleton.one_way)
-        self._link_of_arc = np.append(np.arange(skeleton.link_count), two_way)
-        self._tails = self._places[np.append(skeleton.tails, skeleton.heads[two_way])]
-        self._heads = self._places[np.append(skeleton.heads, skeleton.tails[two_way])]
+        arcs = skeleton.arcs()
+        self._link_of_arc = arcs.links
+        self._tails = self._places[arcs.tails]
+        self._heads = self._places[arcs.heads]
 
     @property
     def cost_of_totals(self) -> Cost:

@@ -8,9 +8,27 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from netrel._core.base.graph import Graph
 from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Indices
+
+
+class Arcs(NamedTuple):
+    """One-way links between the nodes of a skeleton, each with the link that it stands for."""
+
+    tails: Indices
+    heads: Indices
+    links: Indices
+
+    def only(self, kept: Flags | Indices) -> "Arcs":
+        """Return the arcs that are flagged, or listed."""
+        return Arcs(self.tails[kept], self.heads[kept], self.links[kept])
+
+    def graph(self, node_count: int) -> Graph:
+        """Return the arcs in the form that kernels take."""
+        return Graph(node_count, self.tails, self.heads, np.ones(len(self.links), bool))
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,15 @@ class Skeleton:
     def graph(self) -> Graph:
         """Return the links in the form that kernels take."""
         return Graph(self.node_count, self.tails, self.heads, self.one_way)
+
+    def arcs(self) -> Arcs:
+        """Return an arc for each link, and then an opposite arc for each two-way link."""
+        two_way = np.flatnonzero(~self.one_way)
+        return Arcs(
+            tails=np.append(self.tails, self.heads[two_way]),
+            heads=np.append(self.heads, self.tails[two_way]),
+            links=np.append(np.arange(self.link_count), two_way).astype(np.int32),
+        )
 
 
 class Conditionals(NamedTuple):

@@ -7,14 +7,13 @@ import numpy as np
 from netrel._core.base.graph import Graph
 from netrel._core.base.pruning import leaders
 from netrel._core.sites.ordering import OrderSearch
-from netrel._support.typing import Flags, Floats, Indices
+from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.methods.special.method import Skeleton
 
-_HUB_DEGREE = 1.5  # times the mean degree: a terminal with more neighbours is a hub
-# A perfect site puts its neighbours on the frontier early. One of a higher degree than this is
-# therefore split into a chain, whose parts bring in a few neighbours each.
-_MOST_UNSPLIT_DEGREE = 8
-_NEIGHBOURS_AHEAD = 2  # the neighbours that such a part brings in before they are due
+_HUB_DEGREE = 1.5  # times the mean degree: a terminal with more neighbours is a *hub*
+
+_MOST_UNSPLIT_DEGREE = 8  # a perfect site with more neighbours is split into a chain of pieces
+_NEIGHBOURS_AHEAD = 2  # that each piece may bring onto the frontier before they would get there
 
 
 class Sites(NamedTuple):
@@ -73,8 +72,8 @@ def sites_of(skeleton: Skeleton) -> Sites:
 def order_search(sites: Sites) -> OrderSearch:
     """Return a search for the order in which to sweep the sites.
 
-    It does not see the links of a terminal with many neighbours, such as one that stands for a
-    whole side of a lattice. Those would bring distant sites close, though they add no states.
+    It does not see the links of a hub, such as a terminal that stands for a whole side of a
+    lattice. Those would bring distant sites close, though they add no states.
     """
     site_count = len(sites.elements)
     degrees = np.bincount(np.append(sites.tails, sites.heads), minlength=site_count)
@@ -89,45 +88,92 @@ def order_search(sites: Sites) -> OrderSearch:
 def in_sweep_order(sites: Sites, order: Indices) -> Sites:
     """Return an equivalent graph, whose sites are numbered in the order in which they are swept.
 
-    The sites that can fail keep their `order`. A perfect site adds no states, so it comes just
-    before the first of its neighbours.
+    The sites that can fail keep their `order`. The perfect sites are moved, and may be split.
+    """
+    sites = _with_failing_tails(sites)
+    times = _sweep_times(sites, order)
+    sites, times = _with_perfect_sites_split(sites, times)
+    swept = np.lexsort((sites.can_fail, times))  # of the sites with one time, the perfect go first
+    number = np.argsort(swept).astype(np.int32)
+    return Sites(
+        number[sites.tails], number[sites.heads], sites.elements[swept], sites.is_terminal[swept]
+    )
+
+
+def _with_failing_tails(sites: Sites) -> Sites:
+    """Return the same graph with each link turned so that its tail can fail.
+
+    That is possible because `sites_of` leaves no link between two perfect sites.
+    """
+    is_reversed = ~sites.can_fail[sites.tails]
+    return sites._replace(
+        tails=np.where(is_reversed, sites.heads, sites.tails),
+        heads=np.where(is_reversed, sites.tails, sites.heads),
+    )
+
+
+def _sweep_times(sites: Sites, order: Indices) -> Integers:
+    """Return the time at which each site is swept. The tails of all links must be able to fail.
+
+    The time of a site that can fail is its position in `order`. A perfect site adds no states, so
+    it takes the time of its earliest neighbour.
     """
     site_count = len(sites.elements)
-    turn = np.empty(site_count, np.intp)
-    turn[order] = np.arange(site_count)
-    # Each link is listed so that its tail can fail. No link has two perfect ends.
-    is_reversed = ~sites.can_fail[sites.tails]
-    tails = np.where(is_reversed, sites.heads, sites.tails)
-    heads = np.where(is_reversed, sites.tails, sites.heads)
-    to_perfect = ~sites.can_fail[heads]
+    times = np.empty(site_count, np.int64)
+    times[order] = np.arange(site_count)
+    to_perfect = ~sites.can_fail[sites.heads]
+    perfect_ends = sites.heads[to_perfect]
+    times[perfect_ends] = site_count  # later than any neighbour
+    np.minimum.at(times, perfect_ends, times[sites.tails[to_perfect]])
+    return times
 
-    turn[heads[to_perfect]] = site_count
-    np.minimum.at(turn, heads[to_perfect], turn[tails[to_perfect]])
-    due = turn.copy()  # per site that can fail: the first turn of itself or such a neighbour
-    np.minimum.at(due, heads[~to_perfect], turn[tails[~to_perfect]])
-    np.minimum.at(due, tails[~to_perfect], turn[heads[~to_perfect]])
 
-    chain_tails = []
-    part_turns: list[int] = []
-    degrees = np.bincount(heads[to_perfect], minlength=site_count)
-    for hub in np.flatnonzero(degrees > _MOST_UNSPLIT_DEGREE).tolist():
-        links = np.flatnonzero(heads == hub)
-        links = links[np.argsort(due[tails[links]], kind="stable")]
-        dues = due[tails[links]]
-        part = hub
-        attached = np.searchsorted(dues, turn[hub], "right") + _NEIGHBOURS_AHEAD
-        while attached < len(links):
-            chain_tails.append(part)
-            part = site_count + len(part_turns)
-            part_turns.append(dues[attached])
-            heads[links[attached:]] = part
-            attached = np.searchsorted(dues, dues[attached], "right") + _NEIGHBOURS_AHEAD
+def _entry_times(sites: Sites, times: Integers) -> Integers:
+    """Return when the sweep would first meet each site that can fail, without the perfect sites.
 
-    part_count = len(part_turns)
-    tails = np.append(tails, np.array(chain_tails, np.int32))
-    heads = np.append(heads, site_count + np.arange(part_count))
-    elements = np.append(sites.elements, np.full(part_count, -1, np.int32))
-    is_terminal = np.append(sites.is_terminal, np.zeros(part_count, bool))
-    swept = np.lexsort((elements >= 0, np.append(turn, part_turns)))
-    number = np.argsort(swept).astype(np.int32)
-    return Sites(number[tails], number[heads], elements[swept], is_terminal[swept])
+    That is when the site itself is swept, or when a neighbour's step puts it on the frontier.
+    """
+    both_can_fail = sites.can_fail[sites.tails] & sites.can_fail[sites.heads]
+    tails = sites.tails[both_can_fail]
+    heads = sites.heads[both_can_fail]
+    entry_times = times.copy()
+    np.minimum.at(entry_times, heads, times[tails])
+    np.minimum.at(entry_times, tails, times[heads])
+    return entry_times
+
+
+def _with_perfect_sites_split(sites: Sites, times: Integers) -> tuple[Sites, Integers]:
+    """Split each perfect site of a high degree into a chain, and return the new sites and times.
+
+    Sweeping such a site would put all its neighbours on the frontier at once. A chain of perfect
+    *pieces* connects them just as well, and each piece brings in only a few: those that have
+    entered by its time, and `_NEIGHBOURS_AHEAD` more. The site itself is the first piece. Each
+    further piece is swept when the next neighbour enters. The tails must be able to fail.
+    """
+    site_count = len(sites.elements)
+    entry_times = _entry_times(sites, times)
+    heads = sites.heads.copy()
+    previous_pieces = []  # per new piece, as is the next
+    piece_times: list[int] = []
+    degrees = np.bincount(heads, minlength=site_count)
+    for site in np.flatnonzero(~sites.can_fail & (degrees > _MOST_UNSPLIT_DEGREE)).tolist():
+        links = np.flatnonzero(heads == site)
+        links = links[np.argsort(entry_times[sites.tails[links]], kind="stable")]
+        entries = entry_times[sites.tails[links]]  # per link, in rising order
+        piece = site
+        links_taken = np.searchsorted(entries, times[site], "right") + _NEIGHBOURS_AHEAD
+        while links_taken < len(links):
+            previous_pieces.append(piece)
+            piece = site_count + len(piece_times)
+            piece_times.append(entries[links_taken])
+            heads[links[links_taken:]] = piece
+            links_taken = np.searchsorted(entries, piece_times[-1], "right") + _NEIGHBOURS_AHEAD
+
+    piece_count = len(piece_times)
+    with_pieces = Sites(
+        tails=np.append(sites.tails, np.array(previous_pieces, np.int32)),
+        heads=np.append(heads, site_count + np.arange(piece_count, dtype=np.int32)),
+        elements=np.append(sites.elements, np.full(piece_count, -1, np.int32)),
+        is_terminal=np.append(sites.is_terminal, np.zeros(piece_count, bool)),
+    )
+    return with_pieces, np.append(times, np.array(piece_times, np.int64))

@@ -1,7 +1,8 @@
-"""The special method for networks whose links are perfect, and whose nodes fail.
+"""The special method for networks whose nodes fail, and at least half of whose links are perfect.
 
-It sweeps one whole node at a time (`_core/sites/sweep.pyx`). Neighbours that are up are then always
-connected, so it has far fewer states than the frontier engine. It can only estimate its work
+A link that can fail is treated as one more node, between two perfect links (`node_sites.py`). The
+method sweeps one whole node at a time (`_core/sites/sweep.pyx`). Neighbours that are up are then
+always connected, so it has far fewer states than the frontier engine. It can only estimate its work
 beforehand, and that estimate is mostly right within a factor of three.
 """
 
@@ -18,7 +19,7 @@ from netrel._core.sites.schedule import Schedule
 from netrel._core.sites.sweep import StateList, Sweep
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats
-from netrel.methods.special.checkpoints import states_in_reverse
+from netrel.methods.special.checkpoints import LEAST_CHECKPOINTS, states_in_reverse
 from netrel.methods.special.method import Conditionals, Cost, Skeleton, SpecialMethod
 from netrel.methods.special.node_sites import Sites, in_sweep_order, order_search, sites_of
 
@@ -26,28 +27,30 @@ from netrel.methods.special.node_sites import Sites, in_sweep_order, order_searc
 # two links into a link that fails.
 _MOST_FAILING_LINKS = 0.5
 
-# The search for an order has three stages, whose limits are in its own ticks of about 5 ns. The
-# first tells whether there is hope, and the second gives the estimates. The third is only made once
-# the method has been chosen.
+# The search for an order has three stages. *Looking* tells whether there is hope, *planning* gives
+# the estimates, and *polishing* follows once the method has been chosen. A stage ends when the
+# ticks of all stages so far, of about 5 ns each, reach either of two limits: a fixed one, and one
+# for each estimated state of the sweep. Polishing has the lower limit for each state. So it runs
+# only for a long sweep, whose planning was cut short by the fixed limit.
 _TICKS_TO_LOOK = 3e5
 _TICKS_TO_LOOK_PER_LINK = 150
 _TICKS_TO_PLAN = 5e6
 _TICKS_TO_POLISH = 3e8
-_TICKS_PER_WORK_TO_BEAT = 0.2  # so the second stage adds at most 7% to another method's time
-_PLANNING_PER_STATE = 3  # ticks: about a sixth of the time of the sweep
-_POLISHING_PER_STATE = 1
+_TICKS_PER_WORK_TO_BEAT = 0.2  # so planning adds at most 7% to another method's time
+_PLANNING_PER_STATE = 3  # ticks, for looking too: about a sixth of the time of the sweep
+_POLISHING_PER_STATE = 1  # ticks
 
 # The model of the cost
 _WORK_PER_STATE = 5
 _WORK_PER_STEP = 80
 _SWEEPS_FOR_CONDITIONALS = 2.5
-# The bytes for each estimated state of the largest table. A real state takes about three times as
-# many, but the estimate may be that much too high, and the sweep stops itself if it is not.
+# The bytes for each estimated state of the largest table. They are about a third of what a real
+# state takes, because the estimated number of states may be three times too high. If the tables do
+# outgrow the budget, the sweep's guard stops it.
 _BYTES_PER_STATE = 50
 _BYTES_PER_STATE_FOR_CONDITIONALS = 150
 
 _SHARE_FOR_CHECKPOINTS = 0.4  # of the memory; the rest is for the steps themselves
-_LEAST_CHECKPOINTS = 3  # that `states_in_reverse` needs room for
 
 
 class _Plan(NamedTuple):
@@ -97,7 +100,8 @@ def _plan_of(sites: Sites, search: OrderSearch) -> _Plan | None:
 class NodeSweep(SpecialMethod):
     """The sweep over the sites of one skeleton, with the search that gave its first plan."""
 
-    # The engine's estimates take every link to fail, so here even the planar one is too high.
+    # The engine's estimates assume that every link can fail. With perfect links, its real work is
+    # below even its estimate for a planar network, which is that at density 0.
     engine_density = -0.5
 
     def __init__(self, sites: Sites, search: OrderSearch, first_plan: _Plan) -> None:
@@ -172,5 +176,5 @@ def _tables_in_reverse(
     if kept:
         yield from reversed(list(enumerate(kept)))
     else:
-        budget.require(_LEAST_CHECKPOINTS * max(sizes) / _SHARE_FOR_CHECKPOINTS)
+        budget.require(LEAST_CHECKPOINTS * max(sizes) / _SHARE_FOR_CHECKPOINTS)
         yield from states_in_reverse(sweep.first_table(), sweep.advance, sizes, room)
