@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from netrel.analyses.adequacy.result import AdequacyResult, LossOfLoad
     from netrel.analyses.availability.analysis import availability
     from netrel.analyses.compare.analysis import compare
+    from netrel.analyses.compile.c_functions import c_function
     from netrel.analyses.compile.model import CompiledModel, Gradient, compile
     from netrel.analyses.cut_spectrum.analysis import cut_spectrum
     from netrel.analyses.cut_spectrum.result import CutSpectrum
@@ -97,6 +98,7 @@ _LATER = {
     "analyses.adequacy.result": "AdequacyResult LossOfLoad",
     "analyses.availability.analysis": "availability",
     "analyses.compare.analysis": "compare",
+    "analyses.compile.c_functions": "c_function",
     "analyses.compile.model": "CompiledModel Gradient compile",
     "analyses.cut_spectrum.analysis": "cut_spectrum",
     "analyses.cut_spectrum.result": "CutSpectrum",
@@ -212,6 +214,7 @@ __all__ = [
     "Within",
     "adequacy",
     "availability",
+    "c_function",
     "compare",
     "compile",
     "cut_spectrum",
@@ -248,6 +251,8 @@ __all__ = [
 
 def get_include() -> str:
     """Return the folder to put on Cython's include path, so that ``cimport netrel`` is found.
+
+    On a C compiler's include path, it serves ``#include <netrel/netrel.h>``.
 
     Returns
     -------

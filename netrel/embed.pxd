@@ -9,6 +9,7 @@
 #
 # An array has an entry for each link, or each node. For the nodes, NULL stands for the network's
 # probabilities, and in `works` for all up. Risks keep the network's data, and are up in `works`.
+# A probability within 1e-9 of the range from 0 to 1 is clipped to it.
 cdef class Evaluator:
     cdef readonly int link_count
     cdef readonly int node_count

@@ -1,7 +1,7 @@
 """The classes that other Cython modules may cimport; embed.pxd describes them.
 
 They have no fields but their sizes, so that a module does not depend on the kernels' insides.
-`_core/embedding.pyx` implements them.
+`_core/embedding/` implements them.
 """
 
 

@@ -23,7 +23,16 @@ from tests.feature_calls import CALLS, ENDS, LOADS, PIPE, STORM, study, switchge
 from tests.feature_table import HONOURED, NO_BEARING, REFUSED, STATED, TABLES, THREADS_ONLY, WARNED
 
 # The public functions that only read, write or build a network.
-NO_ANALYSES = {"read", "write", "from_pandapower", "from_wntr", "series", "parallel", "get_include"}
+NO_ANALYSES = {
+    "read",
+    "write",
+    "from_pandapower",
+    "from_wntr",
+    "series",
+    "parallel",
+    "get_include",
+    "c_function",
+}
 # The names that arguments have if they are times, and if they are tables.
 TIME_NAMES = {"t", "times", "horizon", "period", "step", "momentary", "switching_time", "mttr"}
 TABLE_NAMES = {"events", "profiles", "options", "register", "records"}

@@ -35,8 +35,9 @@ def fail_node(Stepper state, int node):
 """
 # This script uses both compiled modules on a triangle, against the installed wheel.
 USE = """
-import numpy as np, pytest, netrel as nr, probe, storms
+import pathlib, numpy as np, pytest, netrel as nr, probe, storms
 assert "installed" in nr.__file__ and "installed" in nr.embed.__file__
+assert pathlib.Path(nr.get_include(), "netrel/netrel.h").exists()
 net = nr.Network([(1, 2), (2, 3), (1, 3)], nodes={3: 0.5})
 model = nr.compile(net, nr.Terminals([1, 3]))
 state = nr.Stepper(net, nr.Terminals([1, 3]))

@@ -22,7 +22,7 @@ MAX_TIME = 0.5  # seconds
 MAX_MEMORY = 5e7  # bytes
 BYTES_PER_ELEMENT = 1500  # for the plan and the result, which max_memory leaves out
 CLOCK_MARGIN = 2  # for the error of scaling a clock by one fixed piece of work
-# The public functions that only read, write or build a network, or give the path of the headers.
+# The public functions that only read, write or build a network, or serve compiled callers.
 NOT_ANALYSES = {
     "read",
     "write",
@@ -31,6 +31,7 @@ NOT_ANALYSES = {
     "series",
     "parallel",
     "get_include",
+    "c_function",
 }
 
 

@@ -116,6 +116,7 @@ MAPPED = {
 }
 # The public functions that return no figures: they read, build or save something.
 WITHOUT_RESULT = {
+    "c_function",
     "compile",
     "from_pandapower",
     "from_wntr",

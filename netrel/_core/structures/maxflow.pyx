@@ -40,7 +40,7 @@ cdef class MaxFlow(Structure):
     cdef vector[u8] applied  # per element: whether it is up in the state that the flow is for
     cdef vector[i64] residual  # [2 * arc] forwards; [2 * arc + 1] backwards, which is its flow
     cdef PathFinder finder
-    cdef Guard guard
+    cdef readonly Guard guard
 
     def __init__(
         self,

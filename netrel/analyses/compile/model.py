@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netrel._core.embedding import TapeEvaluator
+from netrel._core.embedding.evaluator import TapeEvaluator
 from netrel._support.budget import Budget
 from netrel._support.message_parts import Argument, FunctionName, Message
 from netrel._support.typing import Figure, Flags, Floats, Id
@@ -19,7 +19,7 @@ from netrel.methods.engine.circuit import Circuit
 from netrel.methods.engine.exact import Solver, solver_for
 from netrel.methods.engine.formulation import Assumptions, free_nodes
 from netrel.model.arrays import weights as _weights
-from netrel.model.arrays.cases import Cases, Evaluable, states
+from netrel.model.arrays.cases import ROUNDING_SLACK, Cases, Evaluable, states
 from netrel.model.arrays.structure import make_structure
 from netrel.model.criteria import Criterion, prepare
 from netrel.model.network import Network
@@ -74,7 +74,8 @@ def compile(
     Returns
     -------
     CompiledModel
-        The model, with the methods `reliability`, `unreliability`, `gradient` and `works`.
+        The model, with the methods `reliability`, `unreliability`, `gradient`,
+        `value_and_gradient` and `works`.
 
     Examples
     --------
@@ -111,7 +112,7 @@ class CompiledModel(Evaluable):
     The methods take a value per link in the order of `link_ids`, or a 2-D batch with a row per
     case, or one number for all links. The nodes and risks are given in the same ways. What is left
     out comes from the network. Give `link_q` in place of `link_p` to keep the digits of tiny
-    probabilities.
+    probabilities. A probability within 1e-9 of the range from 0 to 1 is clipped to it.
 
     A model can be pickled, and used from several threads at once.
     """
@@ -187,15 +188,52 @@ class CompiledModel(Evaluable):
         """
         cases = Cases(self._system, (link_p, link_q), (node_p, node_q), (risk_p, risk_q))
         with_nodes = node_p is not None or node_q is not None
-        solver, circuit = self._circuit(all_nodes=with_nodes)
-        with _advising_reliability(), solver.explained():
-            parts = [circuit.gradients(weights, self._budget) for weights in cases.parts()]
-            slopes = np.concatenate(parts)
-        if not cases.batch:
-            slopes = slopes[0]
+        _, slopes = self._differentiated(cases, all_nodes=with_nodes)
         ends_of_kinds = np.cumsum([len(self.link_ids), len(self.node_ids)])
         links, nodes, _risks = np.split(slopes, ends_of_kinds, axis=-1)
         return Gradient(links, nodes if with_nodes else None)
+
+    def value_and_gradient(
+        self,
+        link_p: ArrayLike | None = None,
+        node_p: ArrayLike | None = None,
+        *,
+        link_q: ArrayLike | None = None,
+        node_q: ArrayLike | None = None,
+        risk_p: ArrayLike | None = None,
+        risk_q: ArrayLike | None = None,
+    ) -> tuple[Figure, Floats]:
+        """Return the reliability, and its derivative by each link's p.
+
+        Both come from one forward and one backward pass. This is the form that `scipy.optimize`
+        takes with ``jac=True``.
+
+        Parameters
+        ----------
+        link_p, node_p, risk_p
+            The probabilities of being up: one per element, a row of them per case, or one number
+            for all. By default they are the network's.
+        link_q, node_q, risk_q
+            The probabilities of being down, each in place of its `p`. The result is the same.
+
+        Returns
+        -------
+        value : float or numpy.ndarray
+            The reliability, or for a batch an array with one for each case.
+        gradient : numpy.ndarray
+            One derivative for each link, or a row of them for each case. Those for the nodes come
+            from `gradient`.
+
+        Examples
+        --------
+        >>> import netrel as nr
+        >>> model = nr.compile(nr.Network([(1, 2), (2, 3)]))
+        >>> model.value_and_gradient([0.5, 0.25])
+        (0.125, array([0.25, 0.5 ]))
+        """
+        cases = Cases(self._system, (link_p, link_q), (node_p, node_q), (risk_p, risk_q))
+        value, slopes = self._differentiated(cases, all_nodes=self._perfect_node_fails(cases))
+        return value, slopes[..., : len(self.link_ids)]
 
     def works(
         self,
@@ -231,7 +269,7 @@ class CompiledModel(Evaluable):
         return answers if is_batch else bool(answers[0])
 
     def evaluator(self, *, all_nodes: bool = False) -> Evaluator:
-        """Return this model in a form that a Cython module can call without the GIL.
+        """Return this model in a form that compiled code can call without the GIL.
 
         Parameters
         ----------
@@ -241,7 +279,8 @@ class CompiledModel(Evaluable):
         Returns
         -------
         Evaluator
-            The extension type that ``netrel/embed.pxd`` declares. Make one per thread.
+            The extension type that ``netrel/embed.pxd`` declares. Its `address` is the first
+            argument of the functions of `c_function`. Make one per thread.
         """
         solver, circuit = self._circuit(all_nodes=all_nodes)
         # Calls without the GIL cannot raise an error, so one replay checks the tape beforehand.
@@ -257,16 +296,31 @@ class CompiledModel(Evaluable):
             ]
         )
         always_up = np.zeros_like(self._perfect) if all_nodes else self._perfect.copy()
-        return TapeEvaluator(circuit.tape, circuit.elements, structure, default_chances, always_up)
+        return TapeEvaluator(
+            circuit.tape, circuit.elements, structure, default_chances, always_up, ROUNDING_SLACK
+        )
 
     def _total(self, side: int, cases: Cases) -> Figure:
         """Return the probability of working for `side` 0, and of failing for `side` 1."""
-        perfect_node_fails = cases.nodes.down[..., self._perfect].any()
-        solver, circuit = self._circuit(all_nodes=perfect_node_fails)
+        solver, circuit = self._circuit(all_nodes=self._perfect_node_fails(cases))
         with _advising_reliability(), solver.explained():
             return cases.evaluate(lambda weights: circuit.totals(weights, self._budget)[side])
 
-    def _circuit(self, *, all_nodes: bool | np.bool_) -> tuple[Solver, Circuit]:
+    def _differentiated(self, cases: Cases, *, all_nodes: bool) -> tuple[Figure, Floats]:
+        """Return the reliability and its derivative by each element's p, for a case or a batch."""
+        solver, circuit = self._circuit(all_nodes=all_nodes)
+        with _advising_reliability(), solver.explained():
+            parts = [circuit.gradients(weights, self._budget) for weights in cases.parts()]
+        values, slopes = (np.concatenate(portions) for portions in zip(*parts, strict=True))
+        if cases.batch:
+            return values, slopes
+        return float(values[0]), slopes[0]
+
+    def _perfect_node_fails(self, cases: Cases) -> bool:
+        """Return whether any case lets a node fail that the smaller circuit takes to be up."""
+        return bool(cases.nodes.down[..., self._perfect].any())
+
+    def _circuit(self, *, all_nodes: bool) -> tuple[Solver, Circuit]:
         """Return the recorded circuit and its solver; with `all_nodes`, perfect nodes may fail too.
 
         Failing nodes make a larger tape, so the circuit for all nodes is recorded on first use.

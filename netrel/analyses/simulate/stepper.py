@@ -1,10 +1,13 @@
 """`Stepper`: the state of the π method, for a simulation that has its own clock."""
 
+import copy
+from typing import Any, Self, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
-from netrel._core.embedding import StructureStepper
-from netrel._support.typing import Id
+from netrel._core.embedding.stepper import StructureStepper
+from netrel._support.typing import Flags, Id
 from netrel.model.arrays.structure import make_structure
 from netrel.model.criteria import Criterion, prepare
 from netrel.model.network import Network
@@ -15,13 +18,19 @@ __all__ = ["Stepper"]
 _LINK, _NODE = False, True
 _DOWN, _UP = False, True
 
+_S = TypeVar("_S", bound="Stepper")
+_State = tuple[dict[str, Any], Flags]  # a stepper's attributes, and the elements that are up
+
 
 class Stepper(StructureStepper):
     """A network's state, which takes failures and repairs one at a time.
 
     After each of them it tells whether the network works. Everything starts up. Failing what is
     down already, or repairing what is up, does nothing. A stepper serves one thread at a time, in
-    Python or in Cython.
+    Python or in compiled code.
+
+    `copy.copy`, `copy.deepcopy` and `pickle` give a stepper in the same state, which then goes its
+    own way. A stepper has no clock and draws no random numbers, so those stay with the caller.
 
     Parameters
     ----------
@@ -41,9 +50,30 @@ class Stepper(StructureStepper):
     """
 
     def __init__(self, network: Network, criterion: Criterion | None = None) -> None:
-        system, resolved = prepare(network, criterion)
-        super().__init__(make_structure(system, resolved))
-        self._links, self._nodes, self._risks = (side.ids for side in system.sides)
+        self._system, self._resolved = prepare(network, criterion)
+        self._links, self._nodes, self._risks = (side.ids for side in self._system.sides)
+        super().__init__(make_structure(self._system, self._resolved))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The answers depend only on which elements are up, so the kernel's routes are not saved.
+        return _blank, (type(self),), self.__getstate__()
+
+    def __getstate__(self) -> _State:
+        return vars(self), self._flags()
+
+    def __setstate__(self, state: _State) -> None:
+        attributes, is_up = state
+        vars(self).update(attributes)
+        super().__init__(make_structure(self._system, self._resolved))
+        self._set_flags(is_up)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # The network never changes, and copying it would take far longer than all the rest.
+        for shared in (self._system, self._links, self._nodes, self._risks):
+            memo.setdefault(id(shared), shared)
+        twin = memo[id(self)] = _blank(type(self))
+        twin.__setstate__(copy.deepcopy(self.__getstate__(), memo))
+        return twin
 
     def fail_link(self, link: Id) -> bool:
         """Take a link down, and return whether the network works."""
@@ -85,3 +115,16 @@ class Stepper(StructureStepper):
         It drops by 1 while the link is out, and by 1 for each end node that is out.
         """
         return self._counters()
+
+    @property
+    def address(self) -> int:
+        """The handle that the functions of `c_function` take. It is valid while this object lives.
+
+        Once it has been read, the stepper no longer takes the GIL to look for Ctrl-C.
+        """
+        return self._address()
+
+
+def _blank(cls: type[_S]) -> _S:
+    """Return a stepper that has no network yet, for `__setstate__` to fill."""
+    return cls.__new__(cls)

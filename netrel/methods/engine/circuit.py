@@ -145,11 +145,12 @@ class Circuit(Differentiable):
         jobs = [partial(totals_from, start) for start in range(0, max(case_count, 1), step)]
         return normalised(np.hstack(self.side_by_side(jobs, budget)), up, down)
 
-    def gradients(self, weights: Weights, budget: Budget) -> Floats:
-        """Return the Birnbaum importance of every element, with a row per case.
+    def gradients(self, weights: Weights, budget: Budget) -> tuple[Floats, Floats]:
+        """Return each case's probability of working, and its row of Birnbaum importances.
 
-        It is good to about 1e-15 of the smaller of the probabilities of working and of failing.
+        Those are good to about 1e-15 of the smaller of the probabilities of working and of failing.
         """
+        reliability = np.zeros(len(weights.up))
         birnbaum = np.zeros(weights.up.shape)
         up, down = weights.of(self.elements)
         replay = self._for_rows(len(up), 2, budget)
@@ -157,12 +158,13 @@ class Circuit(Differentiable):
             rows = slice(start, start + replay.lanes)
             works, fails = replay.totals(up[rows], down[rows])
             identities.require_all_states(works + fails, up[rows], down[rows])
+            reliability[rows] = works / (works + fails)
             # Differentiate `works` or `-fails`, whichever is the smaller probability. Its gradient
             # loses least in the difference below.
             seeds = np.array([works < fails, -1.0 * (works >= fails)])
             if_up, if_down = replay.derivatives(seeds)
             birnbaum[rows, self.elements] = np.maximum(if_up - if_down, 0)
-        return birnbaum
+        return reliability, birnbaum
 
     def sensitivity(self, up: Floats, down: Floats, budget: Budget) -> Sensitivity:
         """Return the probabilities of one case, and how they depend on each element.

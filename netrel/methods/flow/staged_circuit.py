@@ -25,10 +25,10 @@ class StagedCircuit(Circuit):
         """Return the probabilities of working and failing, as two rows with a column per case."""
         return super().totals(self.stages.added_to_weights(weights), budget)
 
-    def gradients(self, weights: Weights, budget: Budget) -> Floats:
-        """Return the Birnbaum importance of every element, with a row per case."""
-        with_stages = super().gradients(self.stages.added_to_weights(weights), budget)
-        return with_stages[:, : self.stages.first]
+    def gradients(self, weights: Weights, budget: Budget) -> tuple[Floats, Floats]:
+        """Return each case's probability of working, and its row of Birnbaum importances."""
+        reliability, with_stages = super().gradients(self.stages.added_to_weights(weights), budget)
+        return reliability, with_stages[:, : self.stages.first]
 
     def sensitivity(self, up: Floats, down: Floats, budget: Budget) -> Sensitivity:
         """Return the probabilities of one case, and how they depend on each element."""

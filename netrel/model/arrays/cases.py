@@ -15,6 +15,10 @@ from netrel.model.arrays.weights import Weights
 from netrel.model.elements import Elements
 from netrel.model.system import System
 
+# A probability that lies no further than this outside 0 to 1 is taken for rounding, and clipped. It
+# allows for long sums, and is below the step of a finite difference, which clipping would falsify.
+ROUNDING_SLACK = 1e-9
+
 _Given = tuple[ArrayLike | None, ArrayLike | None]  # the arguments p and q for one kind of element
 _PORTION = 1 << 15  # numbers, so that a batch's temporary arrays stay in the cache
 _LANES = 8  # a compiled model evaluates this many cases at a time, so portions are multiples of it
@@ -190,8 +194,10 @@ def _chances(elements: Elements, p: ArrayLike | None, q: ArrayLike | None) -> We
     name = f"{kind}_{'q' if p is None else 'p'}"
     values = _shaped(name, checks.numbers(name, given), elements)
     if values.size and not (values.min() >= 0 and values.max() <= 1):
-        wrong = ~((values >= 0) & (values <= 1))  # this includes NaN
-        _refuse(name, values, wrong, elements, "lie between 0 and 1")
+        wrong = ~((values >= -ROUNDING_SLACK) & (values <= 1 + ROUNDING_SLACK))  # NaN is wrong too
+        if wrong.any():
+            _refuse(name, values, wrong, elements, "lie between 0 and 1")
+        values = np.clip(values, 0, 1)
     return Weights(1 - values, values) if p is None else Weights(values, 1 - values)
 
 

@@ -1,5 +1,6 @@
 """Checks of the analyses that ask whether a criterion holds."""
 
+import copy
 import itertools
 import math
 from functools import partial
@@ -102,6 +103,10 @@ def compiled_model(trial):
     gradient = model.gradient(link_q=link_q, node_q=node_q, risk_q=risk_q)
     of_links, of_nodes, _ = by_kind(oracle.importances)
     trial.agree("exact", np.concatenate(gradient), [*of_links, *of_nodes], noise=1e-14)
+    value, by_links = model.value_and_gradient(link_q=link_q, node_q=node_q, risk_q=risk_q)
+    trial.agree(
+        "exact", [value, *by_links], [oracle.chances() @ oracle.working, *of_links], noise=1e-14
+    )
 
     several = np.array([oracle.down() * factor for factor in (1, 0.5, 0.1, 0.9, 0)])
     several[:, oracle.down() == 1] = 1  # the oracle has no state in which a dead element is up
@@ -115,7 +120,7 @@ def compiled_model(trial):
 
 @check
 def stepper(trial):
-    """A `Stepper` follows a few random failures and repairs."""
+    """A `Stepper` follows a few random failures and repairs, and is copied after each."""
     stepper = nr.Stepper(*trial.question)
     names = trial.case.names
     is_up = np.ones(len(names), bool)
@@ -125,6 +130,7 @@ def stepper(trial):
         kind = cases.KIND_BY_LETTER[names[element][0]]
         works = getattr(stepper, f"{action}_{kind}")(names[element])
         assert works == trial.oracle.works(is_up[None])[0]
+        stepper = copy.deepcopy(stepper)
 
 
 @check

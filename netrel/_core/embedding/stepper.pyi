@@ -2,19 +2,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netrel._core.structures.structure import Structure
-from netrel._core.tape.tape import Tape
-from netrel._support.typing import Flags, Floats, Indices
-from netrel.embed import Evaluator, Stepper
-
-class TapeEvaluator(Evaluator):
-    def __init__(
-        self,
-        tape: Tape,
-        elements: Indices,
-        structure: Structure,
-        node_chances: Floats,
-        perfect: Flags,
-    ) -> None: ...
+from netrel._support.typing import Flags
+from netrel.embed import Stepper
 
 class StructureStepper(Stepper):
     def __init__(self, structure: Structure) -> None: ...
@@ -23,3 +12,6 @@ class StructureStepper(Stepper):
     def _reset(self) -> None: ...
     def _phi(self) -> bool: ...
     def _counters(self) -> NDArray[np.int8]: ...
+    def _flags(self) -> Flags: ...
+    def _set_flags(self, flags: Flags) -> None: ...
+    def _address(self) -> int: ...
