@@ -11,10 +11,11 @@ import pytest
 import netrel as nr
 from benchmarks import isolated
 from benchmarks.report import megabytes
-from benchmarks.support import CASES, best_time, links_of, result_and_time
+from benchmarks.support import CASES, best_time, links_of, result_and_time, shuffled
 from netrel._reference import flows
 
 PIPE = nr.Component(failure_rate=0.1, repair_rate=10)
+RARE_FLOW = json.loads((CASES / "depth.json").read_text())["rare_flow"]
 BLOCKS = 500
 LEVEL = 450  # the satisfied demand at which single figures are taken
 
@@ -160,3 +161,67 @@ def test_sampling(timed, report):
     assert 0 < result.unserved_demand < result.total_demand
     theirs = networkx_per_state(network)
     report.gain("flow", "sampling case118, per state", ours / result.samples, theirs, "NetworkX")
+
+
+def down_for(q):
+    """Return a component that is down for the share q of the time, and for an hour at a time."""
+    return nr.Component(failure_rate=q / (1 - q), repair_rate=1)
+
+
+def shuffled_network(network, pipe):
+    """Return the same flow network, with its links in a random order."""
+    links = [
+        (*network.ends(link), {"capacity": network.link_attributes(link)["capacity"]})
+        for link in network.link_ids
+    ]
+    nodes = {node: dict(network.node_attributes(node)) for node in network.node_ids}
+    return nr.Network(shuffled(links), pipe).replace(nodes=nodes)
+
+
+def rare_case118():
+    """Return the network of `test_sampling`, with q = 1e-4."""
+    network = with_quantities(links_of("power-case118"), source_count=20)
+    return shuffled_network(network, down_for(1e-4))
+
+
+def rare_torus():
+    """Return the network of the case `rare_flow`."""
+    ends = nr.read(CASES / "hard/torus-8.csv")
+    capacity = {"capacity": RARE_FLOW["capacity"]}
+    links = [(*map(str, ends.ends(link)), capacity) for link in ends.link_ids]
+    nodes = {node: {"demand": 0} for link in links for node in link[:2]}
+    nodes[RARE_FLOW["source"]]["supply"] = RARE_FLOW["demand"]
+    nodes[RARE_FLOW["sink"]]["demand"] = RARE_FLOW["demand"]
+    return nr.Network(shuffled(links), down_for(1e-5)).replace(nodes=nodes)
+
+
+@pytest.mark.parametrize("method", ["bounds", "auto"])
+@pytest.mark.parametrize(
+    ("name", "make", "rtol", "flows"),
+    [("case118", rare_case118, 1e-3, 200), ("torus-8", rare_torus, 0.01, 1000)],
+    ids=["case118", "torus"],
+)
+def test_bounds(name, make, rtol, flows, method, timed, report):
+    network = make()
+    result, ours = timed(lambda: nr.flow_availability(network, method=method, rtol=rtol, workers=1))
+    assert (result.method, result.converged) == ("bounds", True)
+    highest = np.flatnonzero(result.availability)[-1]
+    for low, high in (result.interval, result.frequency_interval):
+        assert 0 < high[highest] - low[highest] <= rtol * low[highest]
+    allowed = flows * networkx_per_state(network)
+    report.cost("flow-bounds", f"{name}, {method}", ours, allowed, f"{flows:,} flows by NetworkX")
+
+
+@pytest.mark.parametrize("name", ["flow_availability", "Delivers"])
+def test_bounds_by_default(name, timed, report):
+    network = rare_torus()
+    demand = RARE_FLOW["demand"]
+    calls = {
+        "flow_availability": lambda: nr.flow_availability(network).unavailability[demand],
+        "Delivers": lambda: nr.availability(network, nr.Delivers(demand)).unavailability,
+    }
+    unavailability, ours = timed(calls[name])
+    assert unavailability == pytest.approx(RARE_FLOW["unavailability"], rel=0.01, abs=0)
+    allowed = 1000 * networkx_per_state(network)
+    case = f"torus-8, plain call of `{name}`"
+    report.cost("flow-bounds", case, ours, allowed, "1,000 flows by NetworkX")

@@ -14,6 +14,7 @@ Module         Twin of (in `netrel._core`)
 `frontier`     `frontier.engine` with `frontier.partitions`
 `histories`    `simulation.histories`
 `isolation`    `structures.coupled`, `supply.faults`
+`parts`        `flow.decomposition` with `flow.repairable`
 `periods`      `simulation.periods`
 `planar`       `planar.sweep` with `planar.transfers`, `planar.schedule`
 `problems`     `planning.planner`, `frontier.reachability`, `frontier.truncation`, `tape.replay`

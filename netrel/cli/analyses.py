@@ -9,7 +9,6 @@ from typing import Any
 import netrel
 from netrel.analyses.cut_spectrum import analysis as spectrum
 from netrel.analyses.cut_spectrum.rates import read_rates
-from netrel.analyses.flow_availability import analysis as flow
 from netrel.analyses.results import Shown
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
@@ -104,8 +103,9 @@ def _add_flow(parser: ArgumentParser) -> None:
     """Add the options of ``netrel flow``."""
     add = parser.add_argument
     add("--time", "-t", type=options.quantity, metavar="T", help="default: the steady state")
-    add("--method", choices=flow.METHODS, default="auto")
-    add("--samples", type=options.count, default=_DEFAULT_SAMPLES, metavar="N", help="if sampling")
+    add("--method", choices=METHODS, default="auto")
+    add("--rtol", type=options.number, metavar="R", help="relative precision, if not exact")
+    add("--samples", type=options.count, metavar="N", help="if sampling")
     add(
         "--importance",
         type=options.number,
@@ -126,6 +126,7 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
             arguments.time,
             arguments.method,
             resolution=arguments.resolution,
+            rtol=arguments.rtol,
             samples=arguments.samples,
             seed=arguments.seed,
             **options.budget(arguments),

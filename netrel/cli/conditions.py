@@ -104,12 +104,12 @@ def _draw_adequacy(figure: Any, _: netrel.Network, result: Any) -> None:
         netrel.plot.adequacy(result, by, ax=ax)
 
 
-_ADD_METHOD = partial(add_method, methods=METHODS)
+_ADD_HAZARD_METHOD = partial(add_method, methods=METHODS)
 COMMANDS = (
     Command(
         "hazard",
         "netrel hazard mains.inp --device-file valves.csv --events quakes.csv --exceedance 0.2",
-        (_add_hazard, options.add_criterion, _ADD_METHOD, options.add_budget),
+        (_add_hazard, options.add_criterion, _ADD_HAZARD_METHOD, options.add_budget),
         _hazard,
         _draw_hazard,
         maps=True,
@@ -117,7 +117,7 @@ COMMANDS = (
     Command(
         "adequacy",
         "netrel adequacy units.csv --node-file areas.csv --profiles load.csv",
-        (_add_adequacy, _ADD_METHOD, options.add_budget),
+        (_add_adequacy, add_method, options.add_budget),
         _adequacy,
         _draw_adequacy,
     ),

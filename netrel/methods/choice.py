@@ -30,11 +30,14 @@ from netrel.methods.engine.formulation import Assumptions, Formulation, formulat
 from netrel.methods.engine.repairable import REPLAYS
 from netrel.methods.engine.tightening import Refinement, Tightening
 from netrel.methods.estimation.fallback import GOOD_BOUNDS, guaranteed_or_sampled
+from netrel.methods.flow.bounds.delivery import FlowBounder
+from netrel.methods.flow.choice import FlowTurns
+from netrel.methods.refining import bounds_answer, tightened
 from netrel.methods.refusals import TooSlowError
 from netrel.methods.routes.bounds import RouteBounder
 from netrel.methods.settings import BOUNDS_RTOL, Settings
 from netrel.methods.special.portfolio import Portfolio
-from netrel.model.arrays.resolved import Near, ResolvedCriterion
+from netrel.model.arrays.resolved import Flow, Near, ResolvedCriterion
 from netrel.model.arrays.weights import Weights
 from netrel.model.system import System
 
@@ -92,6 +95,7 @@ class Instance(NamedTuple):
     formulation: Formulation | None
     other_solver: Callable[[Budget], Solver] | None = None
     other_bounder: Callable[[Budget], Bounder] | None = None
+    is_flow: bool = False
 
     @staticmethod
     def of(system: System, resolved: ResolvedCriterion, assumptions: Assumptions) -> "Instance":
@@ -102,6 +106,13 @@ class Instance(NamedTuple):
         if isinstance(resolved, Near):
             bounder = partial(RouteBounder, system, resolved, assumptions)
             return Instance(formulation=None, other_solver=solver, other_bounder=bounder)
+        if isinstance(resolved, Flow):
+            return Instance(
+                formulation=None,
+                other_solver=solver,
+                other_bounder=partial(FlowBounder, system, resolved, assumptions),
+                is_flow=True,
+            )
         return Instance(formulation=None, other_solver=solver)
 
     def bounder(self, budget: Budget) -> Bounder:
@@ -110,7 +121,7 @@ class Instance(NamedTuple):
             return Bounder(self.formulation, budget)
         if self.other_bounder is None:
             raise InputError(
-                "bounds are for connectivity, and not for Delivers or Custom, nor for "
+                "bounds are for connectivity and flows, and not for Custom, nor for "
                 "LargestComponent where several risks take the same node out"
             )
         return self.other_bounder(budget)
@@ -180,7 +191,7 @@ def answer(instance: Instance, settings: Settings, job: Job[_T]) -> Answer[_T]:
         if settings.method == "exact":
             return _exactly(instance, budget, job)
         if settings.method == "bounds":
-            return _bounded(instance, budget, job, settings.rtol)
+            return tightened(partial(_bounds_of, instance, job), budget, settings.rtol)
         return _exact_or_bounds(instance, budget.part(work=job.most_work), job, settings.rtol)
 
     with engine_bar() if settings.progress else nullcontext():
@@ -198,26 +209,9 @@ def _exactly(instance: Instance, budget: Budget, job: Job[_T]) -> Answer[_T]:
         return Answer(job.exact(solver), "exact")
 
 
-def _bounds_answer(bounds: Refinement[_T], rtol: float | None, cause: str = "") -> Answer[_T]:
-    """Return the answer that the bounds have reached so far."""
-    converged = bool(bounds.error <= (rtol or BOUNDS_RTOL))
-    return Answer(bounds.figures, "bounds", converged=converged, error=bounds.error, cause=cause)
-
-
-def _bounded(instance: Instance, budget: Budget, job: Job[_T], rtol: float | None) -> Answer[_T]:
-    """Tighten the bounds until they meet rtol, cannot improve, or exhaust the budget.
-
-    The first run may go a little past max_time, because there is no answer without it.
-    """
-    rtol = rtol or BOUNDS_RTOL
-    with budget.with_grace().limiting("even the coarsest bounds"):
-        bounds = job.bounds(instance.bounder(budget))
-        if not bounds.started:
-            bounds.step(rtol)
-    with suppress(*EXCEEDED), budget.enforced():
-        while bounds.can_improve(rtol):
-            bounds.step(rtol)
-    return _bounds_answer(bounds, rtol)
+def _bounds_of(instance: Instance, job: Job[_T], budget: Budget) -> Refinement[_T]:
+    """Return the bounds that do a job within a budget."""
+    return job.bounds(instance.bounder(budget))
 
 
 def _exact_or_bounds(
@@ -226,6 +220,9 @@ def _exact_or_bounds(
     """Return the exact answer or the best bounds. Raise TooLargeError if there is neither."""
     if instance.formulation is not None:
         return ExactOrBounds(instance.formulation, budget, job).run(rtol)
+    if instance.is_flow:
+        exactly = partial(_exactly, instance, job=job)
+        return FlowTurns(exactly, partial(_bounds_of, instance, job), budget, rtol).run()
     if instance.other_bounder is not None:
         return _by_turns(instance, budget, job, rtol)
     return _exactly(instance, budget, job)
@@ -236,7 +233,7 @@ def _by_turns(instance: Instance, budget: Budget, job: Job[_T], rtol: float | No
 
     This serves short routes, where nothing foretells the work of the exact method.
     """
-    bounds = job.bounds(instance.bounder(budget))
+    bounds = _bounds_of(instance, job, budget)
     aim = rtol or BOUNDS_RTOL
     cause = ""
     exact_may_succeed = True
@@ -254,7 +251,7 @@ def _by_turns(instance: Instance, budget: Budget, job: Job[_T], rtol: float | No
             break
     if not bounds.started:
         raise TooLargeError(cause)
-    return _bounds_answer(bounds, rtol, cause)
+    return bounds_answer(bounds, rtol, cause)
 
 
 def _tighten_for_one_turn(bounds: Refinement[_T], aim: float, work: float, budget: Budget) -> None:
@@ -324,7 +321,7 @@ class ExactOrBounds(Generic[_T]):
                 if isinstance(error, TooLargeError):
                     raise
                 raise self.budget.refusal(error, "even the coarsest bounds") from None
-        return _bounds_answer(bounds, rtol, self.cause)
+        return bounds_answer(bounds, rtol, self.cause)
 
     def compete(self, bounds: Refinement[_T], rtol: float | None) -> Answer[_T] | None:
         """Return the exact answer, or None once the bounds are as tight as is worth the work.

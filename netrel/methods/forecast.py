@@ -85,7 +85,7 @@ def _method_without_engine(instance: Instance, budget: Budget) -> str:
     try:
         instance.other_solver(budget)
     except TooLargeError:
-        return "sampling"
-    if instance.other_bounder is None:
+        return "bounds, or sampling if failures are common" if instance.is_flow else "sampling"
+    if instance.other_bounder is None or instance.is_flow:
         return "exact"
     return "exact, if the short routes are few"

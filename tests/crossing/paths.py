@@ -29,11 +29,13 @@ from netrel.analyses.simulate_supply import long_run
 from netrel.methods import choice
 from netrel.methods.engine import bounds, circuit, direct, exact, tightening
 from netrel.methods.flow import areas as load_areas
+from netrel.methods.flow import choice as flow_choice
 from netrel.methods.flow import conditioning
 from netrel.methods.flow import exact as exact_flows
 from netrel.methods.flow import gains as flow_gains
 from netrel.methods.flow import meshes as flow_meshes
 from netrel.methods.flow import states as load_states
+from netrel.methods.flow.bounds import runs as flow_runs
 from netrel.methods.flow.sampling import estimator as load_estimator
 from netrel.methods.flow.sampling import search as bottleneck_search
 from netrel.methods.flow.sampling import thinning
@@ -406,10 +408,11 @@ def exact_run_is_given_up_by_its_forecast(forcing):
 
 @path((*OF_A_CRITERION, *OF_SUPPLY))
 def auto_falls_back_on_sampling(forcing):
-    """The exact methods, both kinds of bounds and the enumeration all refuse."""
+    """The exact methods, all kinds of bounds and the enumeration all refuse."""
     _refuse_exact_methods(forcing)
     forcing.exhaust_memory(engine, "truncate")
     forcing.exhaust_memory(choice.RouteBounder, "_run")
+    forcing.exhaust_memory(flow_runs.Decomposer, "run")
     forcing.set(exact, "MAX_ENUMERATED", 0)
     forcing.set(exact, "MAX_ENUMERATED_CUSTOM", 0)
     forcing.trial.all_methods = ["auto"]
@@ -473,6 +476,7 @@ def flow_gains_in_groups(forcing):
 @path(("flow",))
 def flows_fall_back_on_sampling(forcing):
     forcing.exhaust_memory(exact_flows, "_start")
+    forcing.set(flow_choice.FlowTurns, "_take_turn", lambda turns, work: None)
     _watch_auto_choose(forcing, "sampling", flow_analysis)
 
 

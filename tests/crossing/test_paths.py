@@ -14,6 +14,7 @@ import netrel as nr
 from tests.crossing import (  # noqa: F401  (importing them lists their parts)
     checks,
     conditioning_paths,
+    flow_paths,
     special_paths,
 )
 from tests.crossing.paths import PATHS, Forcing

@@ -148,7 +148,7 @@ class Trial:
         first_node = self.oracle.link_count
         first_risk = first_node + self.oracle.node_count
         risks_per_node = self.oracle.effects[first_risk:, first_node:].sum(axis=0)
-        has_no_algebra = self.case.criterion in ("Delivers", "Custom") or (
+        has_no_algebra = self.case.criterion == "Custom" or (
             self.case.criterion == "LargestComponent" and (risks_per_node > 1).any()
         )
         if not has_no_algebra:

@@ -11,6 +11,7 @@ PART_TOTALS: np.dtype[Any]
 
 class Decomposition:
     lost: float
+    heaviest: float
     parts: int
     def __init__(
         self,

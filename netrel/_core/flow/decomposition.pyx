@@ -45,7 +45,7 @@ cdef struct Mass:
 cdef struct PartTotals:  # the sums over the parts of one group and one class of shortfalls
     Mass decided
     Mass open
-    double shortfall  # the least that the shortfall of each part can be, times its chance
+    double shortfall  # the least shortfall of each part times its chance, if losses are followed
     double excess  # the most that the open parts can add to that
 
 
@@ -56,6 +56,17 @@ cdef struct Use:  # a free variable that a flow uses
 
 MASS = np.dtype([("chance", "f8"), ("inflow", "f8", 2), ("outflow", "f8", 2)])
 PART_TOTALS = np.dtype([("decided", MASS), ("open", MASS), ("shortfall", "f8"), ("excess", "f8")])
+
+
+cdef inline Mass certain_mass(double chance) noexcept nogil:
+    """Return a mass without slopes: that of all states for a chance of 1, and of none for 0."""
+    cdef Mass result
+    cdef int k
+    result.chance = chance
+    for k in range(2):
+        result.inflow[k] = 0
+        result.outflow[k] = 0
+    return result
 
 
 cdef inline Mass with_down(const Mass* mass, const Chances* chances) noexcept nogil:
@@ -136,6 +147,7 @@ cdef class Decomposition:
     cdef PartTotals* totals
     cdef double* relief  # per arc, or NULL if it is not wanted
     cdef readonly double lost  # the weights of all open parts together
+    cdef readonly double heaviest  # the largest of those weights
     cdef readonly i64 parts  # the number of parts that were explored
 
     def __init__(
@@ -159,7 +171,7 @@ cdef class Decomposition:
             self.solve_afresh(0)
 
     def single_losses(self):
-        """Return what each variable's failure alone adds to the shortfall of the hardest factors."""
+        """Return what each variable's failure alone adds to the shortfall of the first group."""
         cdef double[::1] losses = np.zeros(self.reduced.shape[0])
         cdef double intact = self.flow.shortfall()
         cdef i32 variable
@@ -196,10 +208,6 @@ cdef class Decomposition:
         """
         result = np.zeros((self.shares.shape[0], limits.shape[0] + 1), PART_TOTALS)
         cdef double[:, ::1] numbers = result.view(np.float64)
-        cdef Mass everything
-        everything.chance = 1
-        everything.inflow[:] = [0, 0]
-        everything.outflow[:] = [0, 0]
         self.totals = <PartTotals*>&numbers[0, 0]
         self.chances = <const Chances*>&chances[0, 0] if chances.shape[0] else NULL
         self.relief = &relief[0] if relief is not None else NULL
@@ -209,10 +217,11 @@ cdef class Decomposition:
         self.duration = duration
         self.follows_losses = follows_losses
         self.lost = 0
+        self.heaviest = 0
         self.parts = 0
         with nogil:
             tick(self.guard, numbers.shape[0] * numbers.shape[1])
-            self.explore(everything, 0, self.flow.shortfall())
+            self.explore(certain_mass(1), 0, self.flow.shortfall())
         return result
 
     cdef int explore(self, Mass mass, i32 group, double shortfall) except -1 nogil:
@@ -224,7 +233,6 @@ cdef class Decomposition:
             self.explore_half(mass, 2 * group + 1, shortfall)
             self.explore_half(mass, 2 * group + 2, shortfall)
             return 0
-        totals.shortfall += mass.chance * shortfall
         if self.follows_losses or shortfall <= self.limits[self.limits.shape[0] - 1]:
             return self.split(mass, group, shortfall, totals)
         add_mass(&totals.decided, &mass)
@@ -238,8 +246,9 @@ cdef class Decomposition:
         cdef size_t start = self.uses.size()
         cdef size_t i
         cdef double share = self.shares[group]
-        cdef double open_chance = 0  # of the open parts so far, in which the later uses are free
+        cdef Mass left_open = certain_mass(0)  # the later uses are free in these parts
         cdef double excess = 0
+        cdef double lost = 0
         cdef double weight
         cdef const Chances* chances
         cdef Mass part
@@ -258,17 +267,20 @@ cdef class Decomposition:
             self.is_free[use.variable] = False
             part = with_down(&mass, chances)
             weight = share * self.weight_of(&part)
-            excess += open_chance * chances.down * use.carried
+            excess += left_open.chance * chances.down * use.carried
             if weight >= self.threshold and self.failed.size() < MOST_FAILURES:
                 self.explore_failure(part, group, shortfall, use.variable)
             else:
-                add_mass(&totals.open, &part)
-                self.lost += weight
-                open_chance += part.chance
+                add_mass(&left_open, &part)
+                lost += weight
+                self.heaviest = max(self.heaviest, weight)
                 excess += part.chance * use.carried
             keep_up(&mass, chances)
         add_mass(&totals.decided, &mass)
+        add_mass(&totals.open, &left_open)
+        totals.shortfall += (mass.chance + left_open.chance) * shortfall
         totals.excess += excess
+        self.lost += lost
         for arc in bottlenecks:
             if not self.is_reduced(arc):
                 self.relief[arc] += mass.chance
@@ -316,6 +328,7 @@ cdef class Decomposition:
         add_mass(&totals.open, &mass)
         totals.excess += mass.chance * shortfall
         self.lost += weight
+        self.heaviest = max(self.heaviest, weight)
         return 0
 
     cdef int list_uses(self, i32 group) except -1 nogil:

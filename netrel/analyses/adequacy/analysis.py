@@ -1,5 +1,6 @@
 """The analysis `adequacy`: how often, and by how much, a demand that varies is not met."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -22,6 +23,8 @@ from netrel.methods.answers import Answer
 from netrel.methods.estimation.fallback import guaranteed_or_sampled
 from netrel.methods.flow.arcs import FlowArcs
 from netrel.methods.flow.areas import by_areas
+from netrel.methods.flow.bounds.load_curves import loss_bounds
+from netrel.methods.flow.choice import guaranteed_flows
 from netrel.methods.flow.losses import (
     FIGURE_COUNT,
     LOSS_CHANCE,
@@ -43,10 +46,9 @@ from netrel.model.system import System
 
 __all__ = ["adequacy"]
 
-METHODS = ("auto", "exact", "sampling")
-
 # By method, the most work that enumerating all states may take: states times steps times arcs.
 _ALL_STATES = {"auto": 1e8, "exact": 2e10}
+_CELLS_PER_WORK = 1  # so many of those take about as long as one unit of a budget's work
 # An enumeration that is this many times below the limit of "auto" is tried before `by_one_law`.
 _QUICK_ENUMERATION_FACTOR = 100
 # Under "auto", `by_one_law` may take about so many seconds' worth of work.
@@ -91,11 +93,11 @@ def adequacy(
     step
         The length of one step. A plain number is in hours.
     method
-        ``"exact"``, ``"sampling"``, or ``"auto"``, which samples, with a warning, where no exact
-        method serves.
+        ``"exact"``, ``"bounds"``, ``"sampling"`` or ``"auto"``. ``"auto"`` is exact if that is
+        quick, else takes guaranteed bounds if they are tight, and warns if it has to sample.
     rtol
-        The relative precision of LOLE and EENS at which sampling stops; 0.01 by default, unless
-        `samples` is given.
+        The relative precision of LOLE and EENS. By default it is 1e-6 for the width of bounds, of
+        which ``"auto"`` accepts 1e-3, and 0.01 for sampling, unless `samples` is given.
     seed
         With a seed, sampling gives the same result for any `workers` and `executor`.
     samples
@@ -111,8 +113,8 @@ def adequacy(
         unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``: a minute by default, but none for
-        ``"exact"``, or for ``"sampling"`` with a count of `samples`. When it ends, sampling returns
-        what it has, with a warning.
+        ``"exact"``, or for ``"sampling"`` with a count of `samples`. When it ends, bounds and
+        sampling return what they have, with a warning.
 
     Returns
     -------
@@ -140,7 +142,6 @@ def adequacy(
         progress=progress,
         max_memory=max_memory,
         max_time=max_time,
-        methods=METHODS,
     )
     with settings.budget.with_grace().limiting("a study of so many steps"):
         table = Profiles.read(profiles, step, settings.budget)
@@ -150,10 +151,9 @@ def adequacy(
         arcs = FlowArcs(system, curve)
     point_out_data_issues(system, arcs)
 
-    exactly = partial(_exact_losses, system, arcs, table.step, settings)
+    guaranteed = partial(_guaranteed_losses, system, arcs, table.step, settings)
     sample = partial(_sampled_losses, arcs, curve, settings)
-    losses = guaranteed_or_sampled(settings, exactly, sample).figures
-    result = _result(system, arcs, table, losses)
+    result = _result(system, arcs, table, guaranteed_or_sampled(settings, guaranteed, sample))
 
     step_count = len(arcs.demand)
     if step_count > 1 and result.lole > _SUSPICIOUS_SHARE_OF_TIME * table.step * step_count:
@@ -165,28 +165,53 @@ def adequacy(
     return protecting_inputs(result, profiles)
 
 
-def _exact_losses(
+def _guaranteed_losses(
     system: System, arcs: FlowArcs, step: float, settings: Settings, budget: Budget
 ) -> Answer[Losses]:
-    """Return the losses by the first exact method that applies and keeps to the budget.
+    """Return the losses exactly or with guaranteed bounds, or raise `TooLargeError`."""
+    if settings.method == "bounds":
+        if _never_short(arcs, budget):  # which the bounds could show only from all states
+            return _no_losses(arcs)
+    else:  # these two know their work beforehand, and so need only one try
+        quick_limit = _ALL_STATES["auto"] / _QUICK_ENUMERATION_FACTOR
+        attempts = [
+            partial(by_areas, arcs, step, settings.budget),
+            partial(by_all_states, arcs, step, quick_limit, budget),
+        ]
+        losses = _first_that_serves(attempts, budget)
+        if losses is not None:
+            return Answer(losses, "exact")
+    exactly = partial(_exact_losses, system, arcs, step, settings.method)
+    make_bounds = partial(loss_bounds, arcs, step, settings.rtol)
+    return guaranteed_flows(exactly, make_bounds, settings, budget)
 
-    Raise `TooLargeError` if none does.
-    """
-    auto = settings.method == "auto"
-    one_law_budget = budget.part(work=_ONE_LAW_SECONDS * WORK_PER_SECOND if auto else np.inf)
-    quick_limit = _ALL_STATES["auto"] / _QUICK_ENUMERATION_FACTOR
+
+def _exact_losses(
+    system: System, arcs: FlowArcs, step: float, method: str, budget: Budget
+) -> Answer[Losses]:
+    """Return the losses by one law of the supply or from all states, or raise `TooLargeError`."""
+    one_law_work = _ONE_LAW_SECONDS * WORK_PER_SECOND if method == "auto" else np.inf
+    most_cells = min(_ALL_STATES[method], _CELLS_PER_WORK * budget.work)
     attempts = [
-        partial(by_areas, arcs, step, settings.budget),
-        partial(by_all_states, arcs, step, quick_limit, budget),
-        partial(by_one_law, system, arcs, step, one_law_budget),
-        partial(by_all_states, arcs, step, _ALL_STATES[settings.method], budget),
+        partial(by_one_law, system, arcs, step, budget.part(work=one_law_work)),
+        partial(by_all_states, arcs, step, most_cells, budget),
     ]
+    losses = _first_that_serves(attempts, budget)
+    if losses is None:
+        raise BeyondExactError.because(_why_not_exact(system, arcs))
+    return Answer(losses, "exact")
+
+
+def _first_that_serves(
+    attempts: Iterable[Callable[[], Losses | None]], budget: Budget
+) -> Losses | None:
+    """Return the losses by the first exact method that applies and keeps to the budget."""
     for attempt in attempts:
         with suppress(TooLargeError, *EXCEEDED), budget.enforced():
             losses = attempt()
             if losses is not None:
-                return Answer(losses, "exact")
-    raise BeyondExactError.because(_why_not_exact(system, arcs))
+                return losses
+    return None
 
 
 def _why_not_exact(system: System, arcs: FlowArcs) -> str:
@@ -205,30 +230,43 @@ def _never_short(arcs: FlowArcs, budget: Budget) -> bool:
         return never_short(arcs, budget.guard())
 
 
+def _no_losses(arcs: FlowArcs) -> Answer[Losses]:
+    """Return the exact answer for a network that is never short."""
+    no_losses = np.zeros((FIGURE_COUNT, len(arcs.demand)))
+    no_gains = np.zeros((2, len(arcs.variables.elements)))
+    return Answer(Losses(steps=no_losses, gains=partial(np.array, no_gains)), "exact")
+
+
 def _sampled_losses(arcs: FlowArcs, curve: LoadCurve, settings: Settings) -> Answer[Losses]:
     """Return the losses by sampling, or exact zeros if there can be no loss."""
     if _never_short(arcs, settings.budget):
-        no_losses = np.zeros((FIGURE_COUNT, len(arcs.demand)))
-        no_gains = np.zeros((2, len(arcs.variables.elements)))
-        return Answer(Losses(steps=no_losses, gains=partial(np.array, no_gains)), "exact")
+        return _no_losses(arcs)
     return by_samples(arcs, curve, settings.sampling, settings.budget)
 
 
 def _daily_figures(table: Profiles, losses: Losses) -> dict[str, Any]:
     """Return `lole_days`, the sum of each day's largest chance of a loss, and its interval."""
     days_per_step = max(table.step / _HOURS_PER_DAY, 1)
+
+    def in_days(steps: Floats) -> float:
+        largest = np.maximum.reduceat(steps[LOSS_CHANCE], table.day_starts)
+        return float(days_per_step * largest.sum())
+
     if losses.daily is None:
-        total = np.maximum.reduceat(losses.steps[LOSS_CHANCE], table.day_starts).sum()
-        interval = None
+        total = in_days(losses.steps)
+        interval = None if losses.ends is None else tuple(map(in_days, losses.ends))
     else:
-        total = losses.daily
+        total = float(days_per_step * losses.daily)
         interval = days_per_step * losses.daily.low, days_per_step * losses.daily.high
-    return {"lole_days": float(days_per_step * total), "lole_days_interval": interval}
+    return {"lole_days": total, "lole_days_interval": interval}
 
 
 def _total(losses: Losses, row: int, factor: float) -> tuple[float, Ends | None]:
-    """Return `factor` times the sum of one row over the steps, and its interval if sampled."""
+    """Return `factor` times the sum of one row over the steps, and its interval unless exact."""
     summed = losses.steps[row].sum(axis=0)
+    if losses.ends is not None:
+        lowest, highest = (factor * losses.ends[:, row].sum(axis=1)).tolist()
+        return float(factor * summed), (lowest, highest)
     if not losses.samples or losses.largest is None:
         return float(factor * summed), None
     total, squares = summed
@@ -245,8 +283,11 @@ def _per_step(losses: Losses, row: int) -> Floats:
     return frozen(np.array(losses.steps[row]))
 
 
-def _result(system: System, arcs: FlowArcs, table: Profiles, losses: Losses) -> AdequacyResult:
+def _result(
+    system: System, arcs: FlowArcs, table: Profiles, answer: Answer[Losses]
+) -> AdequacyResult:
     """Sum the losses of the steps into the indices, and return the result."""
+    losses = answer.figures
     lole, lole_interval = _total(losses, LOSS_CHANCE, table.step)
     eens, eens_interval = _total(losses, SHORTFALL, table.step)
     lolf = lolf_interval = None
@@ -260,8 +301,8 @@ def _result(system: System, arcs: FlowArcs, table: Profiles, losses: Losses) -> 
         eens_interval=eens_interval,
         lolf=lolf,
         lolf_interval=lolf_interval,
-        method="sampling" if losses.samples else "exact",
-        converged=losses.converged,
+        method=answer.method,
+        converged=answer.converged and losses.converged,
         samples=losses.samples,
         lolp=_per_step(losses, LOSS_CHANCE),
         shortfall=_per_step(losses, SHORTFALL),

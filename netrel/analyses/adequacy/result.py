@@ -36,7 +36,8 @@ class LossOfLoad:
     lole
         The expected hours with a loss.
     eens_error, lole_error
-        How far `eens` and `lole` can be off, at 95%; None if they are exact.
+        How far `eens` and `lole` can be off: a guarantee from bounds, at 95% if sampled, and None
+        if exact.
     """
 
     eens: float
@@ -62,13 +63,14 @@ class AdequacyResult(Result):
     lolf
         The expected number of losses; None if some element has no rates, or runs derated.
     lole_interval, lole_days_interval, eens_interval, lolf_interval
-        The 95% intervals of those four figures; None if they are exact.
+        The intervals of those four figures: guaranteed if from bounds, at 95% if sampled, and None
+        if exact.
     method
-        The method that was used: ``"exact"`` or ``"sampling"``.
+        The method that was used: ``"exact"``, ``"bounds"`` or ``"sampling"``.
     converged
-        False if sampling ended before it reached its precision or its count.
+        False if the bounds or the sampling ended before they reached their precision or count.
     samples
-        The number of samples; None if the result is exact.
+        The number of samples; None unless the result is sampled.
     lolp, shortfall
         For each step: the chance of a loss, and the mean demand that is not met. If sampled, single
         steps are rough.
@@ -134,6 +136,9 @@ class AdequacyResult(Result):
     def _grouped(self, kind: str, names: range, group_of_step: Integers) -> Table[LossOfLoad]:
         """Return a table of the steps' figures, summed by group. Groups are indices of `names`."""
         steps = self._losses.steps[_TABLED]
+        if self._losses.ends is not None:
+            errors = abs(self._losses.ends[:, _TABLED] - steps).max(axis=0)
+            steps = np.stack([steps, errors], axis=-1)
         sums = np.zeros((2, len(names), *steps.shape[2:]))
         np.add.at(sums.swapaxes(0, 1), group_of_step, steps.swapaxes(0, 1))
         return self._table(Ids(kind, names), sums)
@@ -141,7 +146,8 @@ class AdequacyResult(Result):
     def _table(self, ids: Ids, sums: Floats) -> Table[LossOfLoad]:
         """Return a table from the summed chances of a loss and shortfalls, with a column per id.
 
-        If they are sampled, `sums` has a last axis for the sum and the sum of squares.
+        If they are sampled, `sums` has a last axis for the sum and the sum of squares. From
+        bounds, it has one for the sum and its error.
         """
         step = self._profiles.step
         largest = self._losses.largest
@@ -149,6 +155,9 @@ class AdequacyResult(Result):
         if self.samples and largest is not None:
             lole_error, eens_error = step * errors_of(sums, largest[_TABLED, None], self.samples)
             sums = sums[..., 0] / self.samples
+        elif self._losses.ends is not None:
+            lole_error, eens_error = step * sums[..., 1]
+            sums = sums[..., 0]
         columns = {
             "eens": step * sums[SHORTFALL],
             "lole": step * sums[LOSS_CHANCE],

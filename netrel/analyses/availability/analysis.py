@@ -19,6 +19,7 @@ from netrel.methods.choice import Instance, answer, sensitivity_job
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.repairable import Outlook, outlooks
 from netrel.methods.estimation.loop import Ending
+from netrel.methods.flow.bounds.delivery import outlook_bounds
 from netrel.methods.flow.variables import NO_RATES
 from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import Settings
@@ -232,6 +233,8 @@ def outlooks_of(
         cases=len(cycles),
         sample=partial(_sampled_outlooks, system, resolved, cycles, settings),
     )
+    if instance.is_flow:
+        job = job._replace(bounds=outlook_bounds(cycles))
     return answer(instance, settings, job)
 
 

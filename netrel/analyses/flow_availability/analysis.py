@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netrel._support import checks, units
+from netrel._support import units
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.message_parts import Argument, Message
 from netrel._support.typing import Flags, Floats, Id
@@ -17,6 +17,8 @@ from netrel.errors import InputError, TooLargeError
 from netrel.methods.answers import Answer, sampled_answer
 from netrel.methods.estimation.fallback import guaranteed_or_sampled
 from netrel.methods.flow import exact
+from netrel.methods.flow.bounds.law import law_bounds
+from netrel.methods.flow.choice import guaranteed_flows
 from netrel.methods.flow.exact_law import exact_law
 from netrel.methods.flow.laws import Law, state_probabilities
 from netrel.methods.flow.layout import Layout
@@ -31,8 +33,14 @@ from netrel.model.system import System
 
 __all__ = ["flow_availability"]
 
-METHODS = ("auto", "exact", "sampling")
 _BYTES_PER_LEVEL = 200  # the memory that is allowed for each level of demand
+
+
+class _DefaultCount(int):
+    """A count that the user has not given, and which an `rtol` therefore replaces."""
+
+
+_DEFAULT_SAMPLES = _DefaultCount(100_000)
 
 
 def flow_availability(
@@ -42,7 +50,8 @@ def flow_availability(
     *,
     resolution: float | None = None,
     outlet: Id = None,
-    samples: int = 100_000,
+    rtol: float | None = None,
+    samples: int | None = _DEFAULT_SAMPLES,
     seed: int | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -64,14 +73,19 @@ def flow_availability(
         network's unit, a text such as ``"1 month"``, or a timedelta. By default the figures are
         those of the steady state.
     method
-        ``"exact"``, ``"sampling"``, or ``"auto"``, which samples, with a warning, if the exact
-        methods exceed the budget.
+        ``"exact"``, ``"bounds"``, ``"sampling"`` or ``"auto"``. ``"auto"`` is exact if that is
+        quick, else takes guaranteed bounds if they are tight, and warns if it has to sample.
     resolution
         Quantities are rounded to the nearest multiple of this. Without it they must be whole.
     outlet
         The node at which the result's `joint` and `feeding` measure the flow that could leave.
+    rtol
+        The relative precision of three figures: the unavailability and the frequency of the highest
+        level that the intact network meets, and the unserved demand. By default it is 1e-6 for the
+        width of bounds, of which ``"auto"`` accepts 1e-3.
     samples
-        The number of states that sampling draws.
+        Stop sampling at this count, or at an `rtol` that is given too. The default count holds
+        only without an `rtol`.
     seed
         With a seed, sampling gives the same result for any `workers` and `executor`.
     workers
@@ -85,7 +99,7 @@ def flow_availability(
         unit, as in ``"500MB"``.
     max_time
         The budget in seconds, or as a time such as ``"2 min"``; for ``"auto"`` a minute by default.
-        When it ends, sampling returns the states that it has, with a warning.
+        When it ends, bounds and sampling return what they have, with a warning.
 
     Returns
     -------
@@ -117,17 +131,18 @@ def flow_availability(
         outlet = OUTLET
     system = system_of(network).require_sure_devices("flow_availability")
     outlet_index = None if outlet is None else system.nodes.ids.position(outlet)
+    if samples is None or isinstance(samples, _DefaultCount):
+        samples = int(_DEFAULT_SAMPLES) if rtol is None else None
     settings = Settings(
         method=method,
-        rtol=None,
+        rtol=rtol,
         seed=seed,
-        samples=checks.whole("samples", samples),
+        samples=samples,
         workers=workers,
         executor=executor,
         progress=progress,
         max_memory=max_memory,
         max_time=max_time,
-        methods=METHODS,
     )
     budget = Budget(max_memory, max_time)  # for what the result works out later
     time = None if t is None else units.time_in(Argument("t"), t, system.time_unit, infinite=True)
@@ -146,7 +161,11 @@ def flow_availability(
         law = SampledLaw(system, resolved, cycles, settings)
         return sampled_answer(law, law.ending, error=math.inf)
 
-    law = guaranteed_or_sampled(settings, exactly, sample).figures
+    make_bounds = partial(law_bounds, system, resolved, cycles, settings.rtol)
+    guaranteed = partial(guaranteed_flows, exactly, make_bounds, settings)
+    answer = guaranteed_or_sampled(settings, guaranteed, sample)
+    law = answer.figures
+    law.converged = answer.converged
 
     find_joint = None
     if outlet_index is not None:

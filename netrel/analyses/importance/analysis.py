@@ -28,6 +28,7 @@ from netrel.methods.brackets import Bracket, relative
 from netrel.methods.choice import Instance, sensitivity_job
 from netrel.methods.engine.circuit import Differentiable, Figures, Sensitivity
 from netrel.methods.engine.formulation import Assumptions, free_nodes, suits_frontier
+from netrel.methods.flow.bounds.delivery import sensitivity_bounds
 from netrel.methods.sampling.sensitivity import Estimation
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
@@ -315,6 +316,8 @@ def _sensitivity(
 
     instance = Instance.of(system, resolved, Assumptions.of_perfect(perfect))
     job = sensitivity_job(weights, read_circuit, cases=1, sample=sample)
+    if instance.is_flow:
+        job = job._replace(bounds=sensitivity_bounds(weights))
     return methods.answer(instance, settings, job)
 
 
@@ -339,7 +342,7 @@ def _table_of_kind(
     avoids_enumeration = (
         suits_frontier(resolved, system)
         or isinstance(resolved, Near)
-        or first_pass.method == "sampling"
+        or first_pass.method != "exact"
     )
     try:
         if avoids_enumeration:

@@ -54,6 +54,14 @@ class Attempt(NamedTuple, Generic[_T]):
     work: float
     lost: float  # the weight of all that was dropped, which may count a state several times
     gain: float = 1  # the factor by which new emphasis alone will probably lower the next error
+    heaviest: float = 1  # the largest weight that was dropped, as a share of the threshold
+
+
+class Pace(NamedTuple):
+    """What `Tightening` should expect of the runs: its last two arguments."""
+
+    least_work: float
+    longest_step: float = math.inf
 
 
 class TruncatedRun(NamedTuple):
@@ -101,6 +109,10 @@ class Bounder:
 
         self._work_per_pair: float = max((self.plan.width / _NARROW_WIDTH) ** _WIDTH_EXPONENT, 1)
         self.least_work = _WORK_PER_RUN + _WORK_PER_STEP * self.plan.steps
+
+    def pace(self, weights: Weights) -> Pace:
+        """Return what to expect of the runs of `totals`, for weights up to these."""
+        return Pace(self.least_work)
 
     def least_work_with(self, replays: float) -> float:
         """Return the fixed work of a run whose tape is then replayed so many times."""

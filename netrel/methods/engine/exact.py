@@ -324,7 +324,8 @@ class Enumerator(Solver):
             )
             if stages:
                 reason += ", of which the derated ones count for more"
-            raise BeyondExactError.because(reason, offered=["sampling"])
+            offered = ["bounds", "auto"] if isinstance(resolved, Flow) else ["sampling"]
+            raise BeyondExactError.because(reason, offered=offered)
 
         # The worst member of a chain is decided first, since it overrides the milder ones.
         self.elements = np.array([member for chain in chains for member in chain[::-1]], np.int32)

@@ -86,12 +86,19 @@ class _PastRun(NamedTuple):
 class Tightening(Generic[_T]):
     """The `Refinement` that calls `attempt` with ever lower thresholds.
 
-    No run takes less than `least_work`.
+    No useful run takes less than `least_work`. Each threshold lies at most `longest_step` decades
+    below the one before.
     """
 
-    def __init__(self, attempt: Callable[[float], Attempt[_T]], least_work: float) -> None:
+    def __init__(
+        self,
+        attempt: Callable[[float], Attempt[_T]],
+        least_work: float,
+        longest_step: float = math.inf,
+    ) -> None:
         self._attempt = attempt
         self._least_work = least_work
+        self._longest_step = min(longest_step, _LONGEST_STEP)
         self._runs: list[_PastRun] = []
         self._exhausted = False  # whether no further run can help
         self._cramped = False  # whether a run has exceeded the memory
@@ -138,11 +145,12 @@ class Tightening(Generic[_T]):
             self.error = latest.error
         self._exhausted = (
             latest.lost <= SPECKS
-            or threshold <= _LAST_THRESHOLD
+            or threshold * latest.heaviest <= _LAST_THRESHOLD
             or self._cramped
             or self._only_rounding_is_left(latest)
         )
-        decades = -math.log10(threshold)
+        # A run stands for the lowest threshold that would have dropped the same.
+        decades = -math.log10(max(threshold * latest.heaviest, _LAST_THRESHOLD))
         self._runs.append(
             _PastRun(decades, latest.error, latest.floor, latest.work, latest.lost, latest.gain)
         )
@@ -174,7 +182,10 @@ class Tightening(Generic[_T]):
     def _next_threshold(self, rtol: float) -> float:
         """Return the threshold that should reach `rtol`, or one on the way if that is far off."""
         if len(self._runs) < 2:
-            return _FIRST_THRESHOLD * _SECOND_RATIO ** len(self._runs)
+            least_ratio = 10.0**-self._longest_step
+            if not self._runs:
+                return max(_FIRST_THRESHOLD, least_ratio)
+            return float(10 ** -self._runs[0].decades * max(_SECOND_RATIO, least_ratio))
         earlier, latest = self._runs[-2:]
         needed = self._decades_to(self._reachable(rtol))
         final_work = self._work_at(needed)
@@ -184,7 +195,7 @@ class Tightening(Generic[_T]):
             most_work = min(_JUMP * latest.work, final_work / _JUMP)
 
         last_step = latest.decades - earlier.decades
-        step = min(needed, max(_STEP_GROWTH * last_step, _FREE_STEP), _LONGEST_STEP)
+        step = min(needed, max(_STEP_GROWTH * last_step, _FREE_STEP), self._longest_step)
         while step > _SHORT_STEP and self._work_at(step) > most_work:
             step *= 0.9
         return float(10 ** -min(latest.decades + step, _MOST_DECADES))
@@ -229,9 +240,10 @@ class TighteningAtTimes:
                 return bounder.totals(up[0], down[0], threshold)
 
             check_time()
-            return Tightening(attempt, bounder.least_work)
+            return Tightening(attempt, *pace)
 
         bounder.budget.require(_BYTES_PER_TIME * len(weights))
+        pace = bounder.pace(weights.largest)
         self._times = weights.times
         self._least_work = bounder.least_work
         self._by_row = {row: tightening_at(row) for row in weights.spread_out()}

@@ -13,11 +13,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netrel._core.base.guard import Guard, OverBudget, check_time
+from netrel._core.base.guard import Guard, OverBudget, OverWork, check_time
 from netrel._core.flow.aggregation import Aggregation
 from netrel._core.tape import enumeration
 from netrel._support.budget import Budget, work_of
-from netrel._support.message_parts import Argument, Message
+from netrel._support.message_parts import Argument, Message, joined
 from netrel._support.typing import Flags, Indices, Integers
 from netrel.methods.flow.layout import Layout
 from netrel.methods.flow.meshes import Mesh
@@ -63,8 +63,7 @@ def solve(system: System, resolved: Flow, up: Flags, down: Flags, budget: Budget
                 elements = "failing or derated elements" if stages else "failing elements"
                 raise BeyondExactError.because(
                     f"with {system.equipment} the exact flows take all states, and {count} "
-                    f"{elements} have too many",
-                    offered=["sampling"],
+                    f"{elements} have too many"
                 )
             return _enumerate(system, stages, chains, down, budget)
 
@@ -74,7 +73,7 @@ def solve(system: System, resolved: Flow, up: Flags, down: Flags, budget: Budget
             return aggregate(module, stages, inflow=resolved.needed, outflow=0, budget=budget)
         if not can_enumerate:
             return _decompose(layout, resolved.needed, budget)
-        with suppress(OverBudget):
+        with suppress(OverBudget, OverWork):
             return _decompose(layout, resolved.needed, budget)
         return _enumerate(system, stages, chains, down, budget)
 
@@ -86,7 +85,8 @@ def _state_count(chains: list[list[int]]) -> int:
 
 def limiting(budget: Budget) -> AbstractContextManager[None]:
     """Return a context that enforces the budget, and refuses with advice that suits flows."""
-    advice = Message("give a coarser resolution, or use ", Argument("method", "sampling"))
+    methods = joined(" or ", (Argument("method", method) for method in ("bounds", "auto")))
+    advice = Message("give a coarser resolution, or use ", methods)
     return budget.limiting("the exact flows", advice)
 
 
@@ -116,7 +116,7 @@ def aggregate(module: Module, stages: Stages, inflow: int, outflow: int, budget:
 def _decompose(layout: Layout, most: int, budget: Budget) -> Solved:
     """Aggregate a meshed network by tables of least cuts, for flows up to `most`."""
     builder, guard = _start(budget)
-    serves = Mesh(builder, most, guard, budget.memory).solve(layout)
+    serves = Mesh(builder, most, guard, budget.memory).solve(layout, budget.work)
     return _solved("decomposition", builder, serves, layout.stages, guard)
 
 

@@ -28,7 +28,9 @@ class Losses(NamedTuple):
     gains
         A function that returns two rows with a column per variable: how far the sums of the first
         two figures would fall if the variable were always fully up. From samples, it has that last
-        axis too.
+        axis too. From bounds, its last axis has the gain and the most by which that can be off.
+    ends
+        From bounds: the lower ends of the intervals of `steps`, and their upper ends.
     """
 
     steps: Floats
@@ -37,6 +39,7 @@ class Losses(NamedTuple):
     largest: Floats | None = None  # the most that one sample has added to each row
     converged: bool = True
     daily: Estimate | None = None  # from samples: the sum of each day's largest chance of a loss
+    ends: Floats | None = None
 
 
 def common_unit(amounts: Floats) -> float | None:

@@ -17,6 +17,7 @@ from netrel._core.flow.least_cuts import CutTable
 from netrel._support.typing import Indices, Integers
 from netrel.methods.flow.layout import SUPPLY, Layout, TwoWay
 from netrel.methods.flow.modules import Builder, Module
+from netrel.methods.flow.sweep_forecast import while_in_reach
 
 MOST_JUNCTIONS = 16  # in one join, which looks at each of their 2**n assignments
 _STARTS = 12  # the most parts that a sweep is tried from
@@ -52,13 +53,14 @@ class Mesh:
         self.memory = memory
         self.ties: dict[int, Integers] = defaultdict(lambda: np.zeros(3, np.int64))
 
-    def solve(self, layout: Layout) -> Integers:
-        """Join all parts of a layout, and return the flow in each state of the whole."""
+    def solve(self, layout: Layout, most_work: float) -> Integers:
+        """Join all parts of a layout within some work, and return the flow in each final state."""
         parts = [self._one_way(tail, head, module) for tail, head, module in layout.arcs()]
         parts += [self._one_way(junction, None, module) for junction, module in layout.taps.items()]
         parts += [self._two_way(link) for link in layout.two_way]
-        whole, *others = _sweep(self._join_narrow(parts))
-        for part in others:
+        sweep = while_in_reach(_sweep(self._join_narrow(parts)), self.guard, most_work)
+        whole = next(sweep)
+        for part in sweep:
             whole = self._join(whole, part)
         # A last join with an empty part forgets any junctions that are left.
         empty = self._one_way(SUPPLY, None, None)

@@ -169,7 +169,7 @@ def test_three_areas_are_sampled_alike_by_any_workers():
 
 def test_the_exact_method_refuses_three_areas():
     network, profiles = three_areas()
-    with pytest.raises(nr.TooLargeError, match="method='sampling'"):
+    with pytest.raises(nr.TooLargeError, match="method='bounds' or method='auto'"):
         nr.adequacy(network, profiles, method="exact")
 
 

@@ -385,7 +385,7 @@ def test_past_its_budget_it_samples_and_says_so():
     _, high = result.interval
     assert 0 < high[1] < 0.002
 
-    with pytest.raises(nr.TooLargeError, match="method='sampling'"):
+    with pytest.raises(nr.TooLargeError, match="method='auto'"):
         nr.flow_availability(network, method="exact", max_memory=1e7)
 
 

@@ -141,7 +141,7 @@ def adequacy(trial):
     lole, eens = lole_and_eens(oracle.chances(), derated_share)
     lolp, _ = losses(oracle.chances(), derated_share)
     lole_days = max(lolp[:2]) + lolp[2]
-    for method in ("sampling", trial.exact):
+    for method in ("sampling", "bounds", trial.exact):
         result = nr.adequacy(network, profiles, STEP_HOURS, **trial.how(method))
         trial.agree(result.method, result.lole, lole, result.lole_interval)
         trial.agree(result.method, result.eens, eens, result.eens_interval)

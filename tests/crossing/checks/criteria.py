@@ -240,40 +240,50 @@ def flow(trial):
     oracle = trial.oracle
     total_demand = sum(node.demand for node in trial.case.nodes)
     is_met = oracle.flow(oracle.states)[:, None] >= np.arange(total_demand + 1)
-    for method in ("sampling", trial.exact):
-        result = nr.flow_availability(
-            trial.network, method=method, samples=300, seed=trial.seed, workers=1
-        )
+    guaranteed = []
+    for method in ("sampling", "bounds", trial.exact):
+        options = {"samples": 300, "seed": trial.seed} | trial.how(method)
+        result = nr.flow_availability(trial.network, **options)
         truths = oracle.chances() @ ~is_met
         trial.agree(result.method, result.unavailability, truths, result.interval)
-    if result.method == "sampling":  # a forced path may leave no exact method
-        return
-    if trial.case.timed:
-        trial.agree("exact", result.frequency, oracle.frequency(is_met), noise=1e-14)
+        if result.method != "sampling":
+            guaranteed.append(result)
+
     level = min(2, total_demand)
-    importances = trial.rows(result.importance(level))
-    truths = oracle.birnbaum(lambda states: oracle.flow(states) >= level)
-    trial.agree("exact", list(importances.values()), truths[list(importances)], noise=1e-14)
-    flow_gains(trial, result)
+    importances = oracle.birnbaum(lambda states: oracle.flow(states) >= level)
+    for result in guaranteed:
+        if trial.case.timed:
+            truths = oracle.frequency(is_met)
+            ends = result.frequency_interval
+            trial.agree(result.method, result.frequency, truths, ends, noise=1e-14)
+        importance = result.importance(level)
+        values = trial.rows(importance)
+        errors = importance.errors and list(trial.rows(importance.errors).values())
+        truths = importances[list(values)]
+        trial.agree(result.method, list(values.values()), truths, error=errors, noise=1e-14)
+    flow_gains(trial, guaranteed)
 
 
-def flow_gains(trial, result):
+def flow_gains(trial, results):
     """Check what each element would save if it never failed, and if it were one unit larger."""
     case = trial.case
+    unserved = trial.oracle.unserved()
 
     def fall(changed):
-        return trial.oracle.unserved() - Oracle(changed).unserved()
+        return unserved - Oracle(changed).unserved()
 
     link_count = len(case.links)
-    for element, row in trial.rows(result).items():
-        truth = fall(case.with_data(element, PERFECT))
-        error = row.unserved_demand_error
-        trial.agree(result.method, row.unserved_demand, truth, error=error, noise=1e-13)
+    tables = [trial.rows(result) for result in results]
+    for element in tables[0]:
+        if_perfect = fall(case.with_data(element, PERFECT))
         is_source = 0 <= element - link_count < len(case.nodes)
         is_source = is_source and case.nodes[element - link_count].supply
-        truth = fall(case.enlarged(element)) if element < link_count or is_source else 0
-        error = row.unserved_per_capacity_error
-        trial.agree(result.method, row.unserved_per_capacity, truth, error=error, noise=1e-13)
+        if_larger = fall(case.enlarged(element)) if element < link_count or is_source else 0
+        for result, rows in zip(results, tables, strict=True):
+            row = rows[element]
+            agree = partial(trial.agree, result.method, noise=1e-13)
+            agree(row.unserved_demand, if_perfect, error=row.unserved_demand_error)
+            agree(row.unserved_per_capacity, if_larger, error=row.unserved_per_capacity_error)
 
 
 @check

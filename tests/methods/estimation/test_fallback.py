@@ -32,7 +32,7 @@ ANALYSES = {
     "flow_availability": partial(nr.flow_availability, NETWORK),
     "cut_spectrum": partial(nr.cut_spectrum, NETWORK),
 }
-WITH_BOUNDS = {"reliability", "availability"}
+WITH_BOUNDS = {"reliability", "availability", "adequacy", "flow_availability"}
 
 
 @pytest.mark.parametrize("name", ANALYSES)
