@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from netrel.analyses.compile import model as compiled
 from netrel.methods.engine import exact
 from netrel.methods.special import conditioning, conditioning_solvers
 from tests.crossing import cases, meshes
@@ -63,6 +64,7 @@ def conditioned_tape(forcing):
     """One tape is replayed in each state of the risks."""
     condition_on_some_risks(forcing)
     forcing.set(conditioning_solvers, "_RISKS_IN_A_BATCH", forcing.one_of(0, 1, 3))
+    forcing.set(compiled, "_MOST_CACHED_TERMS", -1)
     forcing.watch(conditioning_solvers.TapeConditioning, "record")
 
 

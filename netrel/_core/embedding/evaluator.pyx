@@ -5,17 +5,15 @@ Callers pass raw numbers and pointers, so every method checks its arguments here
 
 cimport cython
 from libc.stdint cimport uintptr_t
-from libcpp.vector cimport vector
 
-from netrel._core.base.guard cimport Guard
 from netrel._core.base.types cimport i32, u8
 from netrel._core.embedding.common cimport calls_python, guard_of, plain_of, refuse, stop_polling
 from netrel._core.embedding.handles cimport (
     EVALUATOR_KIND, NO_HANDLE, close_when_unused, open_handle, retire,
 )
 from netrel._core.structures.structure cimport Structure, set_element
-from netrel._core.tape.passes cimport Modulus, clear_values, end_of, forward
-from netrel._core.tape.tape cimport ONE, Tape, TapePosition, weight_value
+from netrel._core.tape.replay cimport Replay
+from netrel._core.tape.tape cimport ONE, weight_value
 from netrel.embed cimport Evaluator
 
 
@@ -31,10 +29,11 @@ cdef class TapeEvaluator(Evaluator):
 
     Parameters
     ----------
-    tape : Tape
-        The recorded reliability of the network. It must have no gaps.
+    replay : Replay
+        A plain replay of the network's recorded reliability, for this evaluator alone. Its tape
+        must have no gaps.
     elements : array of int32
-        The element of each variable of the tape, counting links, then nodes, and then risks.
+        The element of each variable of the replay, counting links, then nodes, and then risks.
     structure : Structure
         The structure function of the same network and criterion.
     node_chances : array of float
@@ -46,32 +45,27 @@ cdef class TapeEvaluator(Evaluator):
         How far outside 0 to 1 a probability may lie. It is then clipped.
     """
 
-    cdef Tape tape
+    cdef Replay replay
     cdef Structure structure
-    cdef Guard guard
     cdef const i32[::1] elements
     cdef const double[:, ::1] node_chances
     cdef const u8[::1] perfect
-    cdef vector[double] values  # the working memory of the replay: each value of the tape
     cdef double slack
     cdef bint needs_gil  # in `works`, because the criterion is a Python function
     cdef uintptr_t handle
 
     def __init__(
-        self, Tape tape, const i32[::1] elements, Structure structure,
+        self, Replay replay, const i32[::1] elements, Structure structure,
         const double[:, ::1] node_chances, const u8[::1] perfect, double slack
     ):
         cdef Structure plain = plain_of(structure)
         self.link_count = plain.graph.link_count
         self.node_count = plain.graph.node_count
-        self.tape = tape
+        self.replay = replay
         self.elements = elements
         self.structure = structure
-        self.guard = Guard()
         self.node_chances = node_chances
         self.perfect = perfect
-        self.values.resize(tape.value_count)
-        self.values[ONE] = 1
         self.slack = slack
         self.needs_gil = calls_python(structure)
         if self.handle == NO_HANDLE:
@@ -89,7 +83,7 @@ cdef class TapeEvaluator(Evaluator):
 
         Once it has been read, the evaluator no longer takes the GIL to look for Ctrl-C.
         """
-        stop_polling(self.guard)
+        stop_polling(self.replay.guard)
         stop_polling(guard_of(self.structure))
         return self.handle
 
@@ -108,27 +102,24 @@ cdef class TapeEvaluator(Evaluator):
         cdef Complaint complaint = self.first_complaint(links, nodes, down)
         if complaint.cause != NULL:
             refuse(complaint.kind, complaint.number, complaint.cause)
-        return self.replay(links, nodes, down)
+        return self.evaluate(links, nodes, down)
 
-    cdef double replay(self, const double* links, const double* nodes, bint down) except -1 nogil:
+    cdef double evaluate(self, const double* links, const double* nodes, bint down) except -1 nogil:
         """Return what `chance` does, for arguments that have been checked."""
-        cdef double* values = self.values.data()
-        cdef TapePosition start = TapePosition(run=0, term=0)
-        cdef Modulus unused = Modulus(prime=1, inverse=1)
         self.set_weights(links, nodes, down)
-        clear_values(self.tape, values, sizeof(double))
-        forward(self.tape, start, end_of(self.tape), values, unused, self.guard)
-        cdef double works = values[self.tape.works]
-        cdef double fails = values[self.tape.fails]
+        self.replay.run_forward()
+        cdef double works = self.replay.values[self.replay.tape.works]
+        cdef double fails = self.replay.values[self.replay.tape.fails]
         return (fails if down else works) / (works + fails)  # so rounding cannot exceed one
 
     cdef void set_weights(self, const double* links, const double* nodes, bint down) noexcept nogil:
         """Write the up and down weights of all variables, from the arguments of `chance`."""
-        cdef double* values = self.values.data()
+        cdef double* values = self.replay.values
         cdef int variable
         cdef int node  # negative for a link, and from node_count on for a risk
         cdef double given
-        for variable in range(self.tape.variable_count):
+        values[ONE] = 1
+        for variable in range(self.replay.variable_count):
             node = self.elements[variable] - self.link_count
             if node >= self.node_count or (node >= 0 and nodes == NULL):
                 values[weight_value(variable, False)] = self.node_chances[0, node]

@@ -97,7 +97,7 @@ cdef void run_replay(
     void* evaluator, const double* links, const double* nodes, bint down, double* result
 ) noexcept nogil:
     """Write the probability that the network works, or with `down` that it fails."""
-    result[0] = (<TapeEvaluator>evaluator).replay(links, nodes, down)
+    result[0] = (<TapeEvaluator>evaluator).evaluate(links, nodes, down)
 
 
 @cython.unraisable_tracebacks(False)

@@ -16,8 +16,10 @@ from netrel._support.units import MemorySize, Time
 from netrel.embed import Evaluator
 from netrel.errors import TooLargeError
 from netrel.methods.engine.circuit import Circuit
-from netrel.methods.engine.exact import Solver, solver_for
-from netrel.methods.engine.formulation import Assumptions, free_nodes
+from netrel.methods.engine.exact import Demand, FrontierSolver, Need, Solver, solver_for
+from netrel.methods.engine.formulation import Assumptions, formulate, free_nodes, suits_frontier
+from netrel.methods.special.conditioning import shared_risks
+from netrel.methods.special.portfolio import Portfolio
 from netrel.model.arrays import weights as _weights
 from netrel.model.arrays.cases import ROUNDING_SLACK, Cases, Evaluable, states
 from netrel.model.arrays.structure import make_structure
@@ -29,6 +31,9 @@ __all__ = ["CompiledModel", "Gradient", "compile"]
 # The planner works as hard as if for this many single runs. More would lengthen the compilation, in
 # search of a plan that makes each evaluation cheaper.
 _PLANNED_RUNS = 30
+# A tape of up to so many terms stays in the cache, and is quicker than a sum over states of risks.
+_MOST_CACHED_TERMS = 2e6
+_TRIAL_PLANNING = 1e6  # the work of a plan that tells a tape's length within a small factor
 
 
 class Gradient(NamedTuple):
@@ -287,6 +292,7 @@ class CompiledModel(Evaluable):
         even_chances = np.full((1, self._system.element_count), 0.5)
         with _advising_reliability(), solver.explained():
             circuit.totals(_weights.Weights(even_chances, even_chances), self._budget)
+            replay = circuit.replay("plain", self._budget)
         structure = make_structure(self._system, self._resolved, erratic=True)
         # Two rows, for up and down, with the network's probabilities of the nodes and the risks.
         default_chances = np.hstack(
@@ -297,7 +303,7 @@ class CompiledModel(Evaluable):
         )
         always_up = np.zeros_like(self._perfect) if all_nodes else self._perfect.copy()
         return TapeEvaluator(
-            circuit.tape, circuit.elements, structure, default_chances, always_up, ROUNDING_SLACK
+            replay, circuit.elements, structure, default_chances, always_up, ROUNDING_SLACK
         )
 
     def _total(self, side: int, cases: Cases) -> Figure:
@@ -340,7 +346,27 @@ class CompiledModel(Evaluable):
         assumptions = Assumptions.of_perfect(always_up)
         budget = self._recording_budget.renewed()
         with _advising_reliability():
-            solver = solver_for(self._system, self._resolved, assumptions, budget, _PLANNED_RUNS)
-            circuit = solver.record()
+            if portfolio := self._conditioning_portfolio(assumptions, budget):
+                solver, circuit = portfolio.run(lambda chosen: (chosen, chosen.record()), budget)
+            else:
+                solver = solver_for(
+                    self._system, self._resolved, assumptions, budget, _PLANNED_RUNS
+                )
+                circuit = solver.record()
         solver.budget = self._budget  # Evaluations have no limit on their time.
         return solver, circuit
+
+    def _conditioning_portfolio(self, assumptions: Assumptions, budget: Budget) -> Portfolio | None:
+        """Return the engine and the solvers that condition on risks, or None if those cannot pay.
+
+        They can if there are shared risks, and a quick plan of the engine has a long tape.
+        """
+        if not len(self._system.risks) or not suits_frontier(self._resolved, self._system):
+            return None
+        formulation = formulate(self._system, self._resolved, assumptions)
+        if not len(shared_risks(formulation)):
+            return None
+        plan = FrontierSolver(formulation, budget, _PLANNED_RUNS, _TRIAL_PLANNING).plan
+        if plan.pairs <= _MOST_CACHED_TERMS and plan.memory <= budget.memory:
+            return None
+        return Portfolio(formulation, budget, _PLANNED_RUNS, Demand(Need.CIRCUIT))
