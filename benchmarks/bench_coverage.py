@@ -11,6 +11,7 @@ import pytest
 from benchmarks.coverage import (
     bottlenecks,
     conditions,
+    flows,
     histories,
     misleading,
     periods,
@@ -58,6 +59,10 @@ MISLEADING = {
     "supply": (misleading.FAMILIES, repairable.sampled_supply_of_one),
     "adequacy": (bottlenecks.FAMILIES, bottlenecks.sampled_adequacy),
     "damage in events": (trunks.FAMILIES, trunks.sampled_damage),
+    "flow": (flows.FAMILIES, flows.sampled_top),
+    "flow, lower levels": (flows.FAMILIES, flows.sampled_lower_levels),
+    "flow, rankings": (flows.FAMILIES, flows.sampled_rankings),
+    "Delivers": (flows.FAMILIES, flows.sampled_delivery),
 }
 
 

@@ -225,3 +225,23 @@ def test_bounds_by_default(name, timed, report):
     allowed = 1000 * networkx_per_state(network)
     case = f"torus-8, plain call of `{name}`"
     report.cost("flow-bounds", case, ours, allowed, "1,000 flows by NetworkX")
+
+
+@pytest.mark.parametrize("name", ["flow_availability", "Delivers"])
+def test_rare_sampling(name, timed, report):
+    network = rare_torus()
+    source, sink, demand = RARE_FLOW["source"], RARE_FLOW["sink"], RARE_FLOW["demand"]
+    sampling = {"method": "sampling", "rtol": 0.01, "seed": 1, "workers": 1}
+    calls = {
+        "flow_availability": lambda: nr.flow_availability(network, **sampling),
+        "Delivers": lambda: nr.availability(network, nr.Delivers(demand), **sampling),
+    }
+    result, ours = timed(calls[name])
+    assert result.converged
+    unavailability = np.ravel(result.unavailability)[-1]
+    assert unavailability == pytest.approx(RARE_FLOW["unavailability"], rel=0.02, abs=0)
+    graph = nx.Graph(map(network.ends, network.link_ids)).to_directed()
+    nx.set_edge_attributes(graph, RARE_FLOW["capacity"], "capacity")
+    fifty = best_time(lambda: [nx.maximum_flow_value(graph, source, sink) for _ in range(50)])
+    case = f"torus-8 to 1% by sampling, `{name}`"
+    report.gain("flow", case, ours, 20 * fifty, "1,000 flows by NetworkX")

@@ -18,6 +18,7 @@ Module         Families and estimators for
 `periods`      `simulate_supply`
 `conditions`   `adequacy` and `hazard`
 `bottlenecks`  `adequacy`, on networks with too many bottlenecks to list
+`flows`        `flow_availability` and `Delivers`
 `trunks`       `hazard`, where rare damage causes much of the loss
 =============  ================================================================
 """

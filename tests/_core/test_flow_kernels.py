@@ -221,3 +221,45 @@ def test_window_sums_are_parts_of_a_convolution(rng):
         for start, stop, total in zip(starts, stops, totals, strict=True)
     ]
     assert window_sums(chances, table, starts, stops, totals) == close(expected)
+
+
+def test_mended_flows_of_a_single_step_agree_with_networkx(rng):
+    """With one step, the flows start from the intact one. Some shortfall is tolerated here."""
+    network = LoadedNetwork(rng)
+    network.profiles = network.profiles[1:]
+    kernel = network.kernel()
+    rows = np.arange(12)
+    steps = np.zeros_like(rows)
+    levels = rng.choice([WHOLE, WHOLE, FAILED, DERATED], (len(rows), network.VARIABLES))
+    levels = levels.astype(np.uint8)
+    expected = np.array([network.shortfall(state, 0) for state in levels])
+    kernel.tolerated = expected.mean() + 1e-6
+    shortfalls, _, reliefs = kernel.evaluate(levels, steps, steps)
+    assert shortfalls == close(np.where(expected > kernel.tolerated, expected, 0), abs=1e-9)
+
+    def shortfall_if(row, variable, level):
+        state = levels[row].copy()
+        state[variable] = level
+        return network.shortfall(state, 0)
+
+    for row, variable, rest in reliefs.tolist():
+        assert rest == close(shortfall_if(row, variable, WHOLE), abs=1e-9)
+    changed_rows = rows.repeat(3)
+    variables = rng.integers(network.VARIABLES, size=len(changed_rows))
+    new_levels = rng.choice([FAILED, FAILED, WHOLE, DERATED], len(changed_rows)).astype(np.uint8)
+    if_changed = list(map(shortfall_if, changed_rows, variables, new_levels))
+    found = kernel.shortfalls_if(levels, changed_rows, variables, new_levels)
+    assert found == close(if_changed, abs=1e-9)
+
+
+def test_the_limiting_parts_are_the_whole_ones_whose_widening_lessens_the_shortfall(rng):
+    network = LoadedNetwork(rng)
+    network.profiles = network.profiles[1:]
+    state = rng.choice([WHOLE, FAILED, FAILED, DERATED], network.VARIABLES).astype(np.uint8)
+    _, parts = network.kernel().limiting_parts(state[None]).T
+    before = network.shortfall(state, 0)
+    for part in np.flatnonzero(~network.is_load):
+        network.amount[part] += 0.01
+        helps = network.shortfall(state, 0) < before
+        network.amount[part] -= 0.01
+        assert (part in parts) == (helps and state[network.variable[part]] == WHOLE)

@@ -87,14 +87,13 @@ def assert_mean(weights, count, truth):
 
 def test_crude_sampling_counts_failures_and_critical_links(rng, graph):
     down = rng.uniform(0.1, 0.4, LINKS)
-    flip_rules = np.arange(LINKS, dtype=np.uint8) % 3  # never, if down, and in a share of states
-    share = 0.5
-    sampler = CrudeSampler(structure_of(graph), ALL_LINKS, down, flip_rules, 1, Guard(), share)
+    tried = np.arange(LINKS, dtype=np.uint8) % 2
+    sampler = CrudeSampler(structure_of(graph), ALL_LINKS, down, tried, 1, Guard())
     levels, flips = sampler.sample(SAMPLES, 1, 0)
 
     assert_binomial((levels == 0).sum(), SAMPLES, unreliability(graph, down))
     assert (flips[:, 1:] == [0, 1]).all()
-    chances = np.choose(flip_rules, [0, down, share]) * birnbaum_importances(graph, down)
+    chances = tried * down * birnbaum_importances(graph, down)
     for count, chance in zip(np.bincount(flips[:, 0], minlength=LINKS), chances, strict=True):
         assert_binomial(count, SAMPLES, chance)
 

@@ -36,6 +36,7 @@ from netrel.methods.flow import gains as flow_gains
 from netrel.methods.flow import meshes as flow_meshes
 from netrel.methods.flow import states as load_states
 from netrel.methods.flow.bounds import runs as flow_runs
+from netrel.methods.flow.sampling import bands as flow_bands
 from netrel.methods.flow.sampling import estimator as load_estimator
 from netrel.methods.flow.sampling import search as bottleneck_search
 from netrel.methods.flow.sampling import thinning
@@ -480,6 +481,18 @@ def flows_fall_back_on_sampling(forcing):
     _watch_auto_choose(forcing, "sampling", flow_analysis)
 
 
+@path(("sampled_flow",))
+def flows_are_sampled_in_bands(forcing):
+    """Even a few samples are divided among several bands, whose borders lie close together."""
+    forcing.set(flow_bands, "_SAMPLES_FOR_A_LOWER_BAND", (0, 0))
+    forcing.set(flow_bands, "_PLAIN_PILOT", 10)
+    forcing.set(flow_bands, "_SHARE_FOR_BORDER", 0)
+    forcing.set(flow_bands, "_LEFT_TO_NEXT", 0.3)
+    forcing.set(flow_bands, "_RARE", forcing.one_of(flow_bands._RARE, 0.9))
+    forcing.set(flow_bands, "_SELDOM_RATIO", forcing.one_of(flow_bands._SELDOM_RATIO, 1))
+    forcing.watch(flow_bands.BandSampler, "__call__", lambda by_aim, *_: len(by_aim) > 1)
+
+
 @path(("compiled_model", "spectrum", "reliability"), criteria=FOR_THE_ENGINE, can_combine=True)
 def structure_functions_of_large_networks(forcing):
     """The nodes do not fit into a bitmask, which a caller with erratic states would get."""
@@ -544,7 +557,7 @@ def bottlenecks_beyond_those_kept(forcing):
     """Most bottlenecks get no tilt at all, so thinning must find the losses that they cause."""
 
     def thinning_finds_a_loss(drawn, sampler, stratum, *_):
-        return stratum < sampler._thinning.stage_count and drawn.figures.any()
+        return stratum < sampler._thinning.stage_count and drawn.weights.any()
 
     # Keep one fitted tilt, and drop the rough ones.
     forcing.set(bottleneck_search, "_MOST_KEPT", 1)
@@ -554,7 +567,7 @@ def bottlenecks_beyond_those_kept(forcing):
     # Cap the weights so low that nearly everything is left to thinning.
     forcing.set(load_estimator, "_LOW_CAP", 1e-6)
     forcing.set(load_estimator, "_POOR_COVERAGE_INFLUENCE", 0)
-    forcing.watch(load_estimator._Sampler, "_draw_and_weigh", thinning_finds_a_loss)
+    forcing.watch(load_estimator.ShortfallSampler, "_draw_and_weigh", thinning_finds_a_loss)
 
 
 @path(("periods",))

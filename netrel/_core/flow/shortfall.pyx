@@ -4,7 +4,8 @@ The flow is Dinic's, but one phase serves the loads at all distances from the su
 that is restored only adds residual capacity, so its flow goes on from the one before.
 
 It does not use the search of `base/augmenting.pxd`, which serves one load at a time. That takes
-three times as long on a grid of 118 buses, and rounds the shortfalls differently.
+three times as long on a grid of 118 buses, and rounds the shortfalls differently. But if there is
+only one step, a state with few failures starts from the intact flow, which `rerouting.pxd` mends.
 """
 
 cimport cython
@@ -14,17 +15,24 @@ from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from netrel._core.base.arrays cimport array_of
-from netrel._core.base.augmenting cimport push_flow
+from netrel._core.base.augmenting cimport prepare_path_finder, push_flow
 from netrel._core.base.graph cimport Arc, Graph
 from netrel._core.base.guard cimport Guard, tick
 from netrel._core.base.rng cimport Rng, next_uniform, seed_stream
 from netrel._core.base.types cimport i32, i64, u8, u64
+from netrel._core.flow.rerouting cimport Rerouter, fill_from_sink, lower_capacity
 
 import numpy as np
 
 cdef enum:  # the levels of a variable; any higher level is a derated state
     WHOLE = 0
     FAILED = 1
+
+cdef enum:
+    # Mending the intact flow is given up after as much work as so many searches of the whole
+    # network, which is about what a flow from scratch takes.
+    MOST_MENDING_SEARCHES = 8
+    WORK_PER_VISIT = 16  # of a vertex in a search, in the units of the guard
 
 
 # While a state is thinned, a watched variable is repaired at this share of its rate r. Take two
@@ -108,7 +116,14 @@ cdef class Shortfalls:
         The largest residual capacity that counts as mere rounding.
     guard : Guard
         Counts the work.
+
+    Attributes
+    ----------
+    tolerated : float
+        A shortfall up to this amount is no loss, and is returned as 0. It is 0 unless it is set.
     """
+
+    cdef public double tolerated
 
     # The network, as the constructor takes it.
     cdef Graph arcs
@@ -120,6 +135,7 @@ cdef class Shortfalls:
     cdef const double[:, ::1] profiles
     cdef const i32[::1] first_cause  # per part, and one more
     cdef const i32[::1] causes
+    cdef vector[vector[i32]] parts_of  # per variable: the parts of which it is a cause
     cdef const i32[::1] derating_variable  # per part, or -1
     cdef const double[:, ::1] share_at_level  # per variable and level
     cdef double slack
@@ -138,6 +154,12 @@ cdef class Shortfalls:
     cdef vector[i32] queue  # of the breadth-first searches
     cdef vector[PathVertex] path  # the stack of the depth-first search
 
+    # The mending of the intact flow.
+    cdef vector[double] intact_residual  # empty until it is needed
+    cdef vector[double] carried  # per part: its capacity in the flow that is being mended
+    cdef vector[double] whole_capacity  # per part
+    cdef Rerouter rerouter
+
     # The thinning of a state.
     cdef vector[u8] critical  # per variable: its repair alone would end the loss
     cdef vector[u8] watched  # per variable: its repair could make another variable critical
@@ -147,6 +169,7 @@ cdef class Shortfalls:
         const double[:, ::1] profiles, const i32[::1] first, const i32[::1] causes,
         const i32[::1] derated, const double[:, ::1] reduced, double slack, Guard guard
     ):
+        cdef i32 part, i
         self.arcs = arcs
         self.source = arcs.node_count - 2
         self.sink = arcs.node_count - 1
@@ -162,6 +185,10 @@ cdef class Shortfalls:
         self.guard = guard
         self.residual.resize(2 * arcs.link_count)
         self.levels.resize(reduced.shape[0])
+        self.parts_of.resize(reduced.shape[0])
+        for part in range(arc.shape[0]):
+            for i in range(first[part], first[part + 1]):
+                self.parts_of[causes[i]].push_back(part)
 
     def short_sides(self, const u8[:, ::1] levels, const i64[::1] steps):
         """Flag, for each row of `levels` at its step, the demand's side of a minimum cut.
@@ -184,7 +211,8 @@ cdef class Shortfalls:
         """Return the shortfall of each row of `levels` at its step, and two findings about it.
 
         The second array flags the rows that have a shortfall, but none at their `earlier` step. The
-        third has a RELIEF record for each variable whose repair might reduce a shortfall.
+        third has a RELIEF record for each variable whose repair might reduce a shortfall. The rest
+        in a record is given even if it is tolerated.
         """
         result = np.zeros(levels.shape[0])
         is_new = np.zeros(levels.shape[0], np.bool_)
@@ -198,7 +226,7 @@ cdef class Shortfalls:
                 unmet[row] = self.solve(steps[row])
                 if unmet[row]:
                     self.list_reliefs(row, steps[row])
-                    new_flags[row] = not self.solve(earlier[row])
+                    new_flags[row] = earlier[row] != steps[row] and not self.solve(earlier[row])
         size = self.reliefs.size() * sizeof(Relief)
         return result, is_new, array_of(self.reliefs.data(), size, RELIEF)
 
@@ -211,6 +239,62 @@ cdef class Shortfalls:
                 self.load_state(levels, rows[i])
                 unmet[i] = self.solve(steps[i])
         return np.asarray(unmet)
+
+    def shortfalls_if(
+        self, const u8[:, ::1] levels, const i64[::1] rows, const i64[::1] variables,
+        const u8[::1] new_levels
+    ):
+        """Return the shortfall of each of the `rows` of `levels` with one variable at a new level.
+
+        The shortfalls are those at the first step, and are given even if they are tolerated.
+        Failures in the same row are quickest if they follow each other.
+        """
+        cdef double[::1] unmet = np.zeros(rows.shape[0])
+        cdef i64 saved_row = -1
+        cdef double saved_unmet = 0
+        cdef Py_ssize_t i
+        with nogil:
+            self.prepare_mending()
+            for i in range(rows.shape[0]):
+                if rows[i] != saved_row or new_levels[i] != FAILED:
+                    self.load_state(levels, rows[i])
+                if new_levels[i] != FAILED:
+                    self.levels[variables[i]] = new_levels[i]
+                    unmet[i] = self.find_flow(0)
+                    saved_row = -1
+                    continue
+                if rows[i] != saved_row:
+                    saved_row = rows[i]
+                    saved_unmet = self.find_flow(0)
+                    self.saved_residual = self.residual
+                unmet[i] = self.shortfall_if_failed(variables[i], saved_unmet)
+        return np.asarray(unmet)
+
+    def limiting_parts(self, const u8[:, ::1] levels):
+        """Return a row of `levels` and a part, for each part whose widening lessens a shortfall.
+
+        Such a part is whole, and leads from a vertex that more supply could reach to one that could
+        pass more on to the demand. The shortfalls are those at the first step.
+        """
+        cdef vector[i64] pairs
+        cdef Py_ssize_t row
+        cdef i32 part, arc
+        with nogil:
+            for row in range(levels.shape[0]):
+                self.load_state(levels, row)
+                if not self.solve(0):
+                    continue
+                self.build_level_graph()
+                for part in range(self.arc_of_part.shape[0]):
+                    arc = self.arc_of_part[part]
+                    if (
+                        self.distance[self.arcs.tails[arc]] >= 0
+                        and self.is_short[self.arcs.heads[arc]]
+                        and self.share_left(part) == 1
+                    ):
+                        pairs.push_back(row)
+                        pairs.push_back(part)
+        return array_of(pairs.data(), pairs.size() * sizeof(i64), np.int64).reshape(-1, 2)
 
     def thin(self, u8[:, ::1] levels, const i64[::1] steps, const double[::1] rates, u64 seed):
         """Repair variables at random for one unit of time, but never so that a loss ends.
@@ -280,7 +364,8 @@ cdef class Shortfalls:
             self.watched[variable] = True
             if self.critical[variable]:
                 continue
-            if self.shortfall_if_whole(variable, step):
+            if self.shortfall_if_whole(variable, step) > self.tolerated:
+                self.mark_short_side()
                 into_witness = self.crossing_variables()
                 for other in into_witness:
                     self.watched[other] = True
@@ -301,6 +386,10 @@ cdef class Shortfalls:
 
     cdef inline double capacity(self, i32 part, i64 step) noexcept nogil:
         """Return the capacity of a part in the current state, at a time step."""
+        return self.share_left(part) * self.amount[part] * self.profiles[step, self.profile[part]]
+
+    cdef inline double share_left(self, i32 part) noexcept nogil:
+        """Return the share of a part's capacity that the current state leaves."""
         cdef i32 variable = self.derating_variable[part]
         cdef double share = 1
         cdef i32 i
@@ -309,7 +398,7 @@ cdef class Shortfalls:
         for i in range(self.first_cause[part], self.first_cause[part + 1]):
             if self.levels[self.causes[i]] == FAILED:
                 return 0
-        return share * self.amount[part] * self.profiles[step, self.profile[part]]
+        return share
 
     cdef inline void add_capacities(self, i64 step) noexcept nogil:
         """Add the capacity of every part to the forward residual capacity of its arc."""
@@ -318,10 +407,114 @@ cdef class Shortfalls:
             self.residual[2 * self.arc_of_part[part]] += self.capacity(part, step)
 
     cdef double solve(self, i64 step) except -1 nogil:
-        """Return the shortfall of the current state at a time step, starting from no flow."""
+        """Return the shortfall of the current state at a time step, or 0 if that is tolerated.
+
+        After a loss, the short side is marked.
+        """
+        cdef double unmet = self.find_flow(step)
+        if unmet <= self.tolerated:
+            return 0
+        self.mark_short_side()
+        return unmet
+
+    cdef double find_flow(self, i64 step) except -1 nogil:
+        """Find a maximum flow of the current state at a step, and return the demand left unmet."""
+        if self.profiles.shape[0] == 1 and self.mend_intact_flow():
+            return self.unmet_demand()
         self.residual.assign(self.residual.size(), 0)
         self.add_capacities(step)
         return self.maximise_flow()
+
+    cdef int prepare_mending(self) except -1 nogil:
+        """Find the intact flow at the first step, unless that has been done."""
+        cdef i32 part
+        if not self.intact_residual.empty():
+            return 0
+        self.residual.assign(self.residual.size(), 0)
+        for part in range(self.arc_of_part.shape[0]):
+            self.whole_capacity.push_back(self.amount[part] * self.profiles[0, self.profile[part]])
+            self.residual[2 * self.arc_of_part[part]] += self.whole_capacity[part]
+        self.maximise_flow()
+        self.intact_residual = self.residual
+        prepare_path_finder(&self.rerouter.finder, self.arcs)
+        self.rerouter.source = self.source
+        self.rerouter.sink = self.sink
+        self.rerouter.slack = self.slack
+        return 0
+
+    cdef bint mend_intact_flow(self) except -1 nogil:
+        """Turn the intact flow into a maximum flow of the current state, or give up and say so."""
+        cdef i64 most_visited = MOST_MENDING_SEARCHES * <i64>self.arcs.node_count
+        cdef size_t variable, i
+        cdef i32 part
+        cdef double capacity
+        self.prepare_mending()
+        self.residual = self.intact_residual
+        self.carried = self.whole_capacity
+        self.rerouter.visited = 0
+        for variable in range(self.levels.size()):
+            if self.levels[variable] == WHOLE:
+                continue
+            if self.rerouter.visited > most_visited:
+                break
+            for i in range(self.parts_of[variable].size()):
+                part = self.parts_of[variable][i]
+                capacity = self.capacity(part, 0)
+                self.lower_part(part, self.carried[part] - capacity)
+                self.carried[part] = capacity
+        tick(self.guard, self.mending_work())
+        return self.rerouter.visited <= most_visited
+
+    cdef inline i64 mending_work(self) noexcept nogil:
+        """Return the work of copying a flow, and of the searches that have mended it."""
+        return self.arc_of_part.shape[0] + WORK_PER_VISIT * self.rerouter.visited
+
+    cdef inline int lower_part(self, i32 part, double amount) except -1 nogil:
+        """Take an amount off the capacity of a part, and keep the flow a maximum one."""
+        cdef i32 arc = self.arc_of_part[part]
+        cdef i32 tail = self.arcs.tails[arc]
+        cdef i32 head = self.arcs.heads[arc]
+        return lower_capacity(&self.rerouter, self.residual.data(), arc, tail, head, amount)
+
+    cdef double mend_for_repair(self, i32 variable) except -1 nogil:
+        """Do as `shortfall_if_whole` does, if there is only one step."""
+        cdef u8 level = self.levels[variable]
+        cdef double before
+        cdef size_t i
+        cdef i32 part
+        self.residual = self.saved_residual
+        for i in range(self.parts_of[variable].size()):
+            part = self.parts_of[variable][i]
+            before = self.capacity(part, 0)
+            self.levels[variable] = WHOLE
+            self.residual[2 * self.arc_of_part[part]] += self.capacity(part, 0) - before
+            self.levels[variable] = level
+        self.rerouter.visited = 0
+        fill_from_sink(&self.rerouter, self.residual.data())
+        tick(self.guard, self.mending_work())
+        return self.unmet_demand()
+
+    cdef double shortfall_if_failed(self, i64 variable, double unmet) except -1 nogil:
+        """Return the shortfall at the first step if one more variable fails.
+
+        The current flow leaves the demand `unmet`. It must have been saved, and is put back.
+        """
+        cdef bint carries_flow = False
+        cdef size_t i
+        cdef i32 part
+        for i in range(self.parts_of[variable].size()):
+            part = self.parts_of[variable][i]
+            carries_flow |= self.has_residual(2 * self.arc_of_part[part] + 1)
+        if not carries_flow:
+            return unmet
+        self.rerouter.visited = 0
+        for i in range(self.parts_of[variable].size()):
+            part = self.parts_of[variable][i]
+            self.lower_part(part, self.capacity(part, 0))
+        unmet = self.unmet_demand()
+        self.residual = self.saved_residual
+        tick(self.guard, self.mending_work())
+        return unmet
 
     cdef int list_reliefs(self, i64 row, i64 step) except -1 nogil:
         """Append a Relief for each variable that might help the current state, which is solved.
@@ -339,6 +532,8 @@ cdef class Shortfalls:
         """Return the shortfall with one variable restored, going on from the saved flow."""
         cdef u8 level = self.levels[variable]
         cdef i32 arc
+        if self.profiles.shape[0] == 1:
+            return self.mend_for_repair(variable)
         for arc in range(self.arcs.link_count):
             self.residual[2 * arc + 1] = self.saved_residual[2 * arc + 1]
             self.residual[2 * arc] = -self.saved_residual[2 * arc + 1]
@@ -350,16 +545,16 @@ cdef class Shortfalls:
     cdef vector[i32] crossing_variables(self) noexcept nogil:
         """Return the variables that are not whole, and are causes of a part into the short side."""
         cdef vector[i32] variables
-        cdef vector[u8] listed
-        cdef i32 part, arc, i
-        listed.assign(self.levels.size(), False)
-        for part in range(self.arc_of_part.shape[0]):
-            arc = self.arc_of_part[part]
-            if self.is_short[self.arcs.heads[arc]] and not self.is_short[self.arcs.tails[arc]]:
-                for i in range(self.first_cause[part], self.first_cause[part + 1]):
-                    if self.levels[self.causes[i]] != WHOLE and not listed[self.causes[i]]:
-                        listed[self.causes[i]] = True
-                        variables.push_back(self.causes[i])
+        cdef size_t variable, i
+        cdef i32 arc
+        for variable in range(self.levels.size()):
+            if self.levels[variable] == WHOLE:
+                continue
+            for i in range(self.parts_of[variable].size()):
+                arc = self.arc_of_part[self.parts_of[variable][i]]
+                if self.is_short[self.arcs.heads[arc]] and not self.is_short[self.arcs.tails[arc]]:
+                    variables.push_back(variable)
+                    break
         return variables
 
     cdef double maximise_flow(self) except -1 nogil:
@@ -368,8 +563,6 @@ cdef class Shortfalls:
         while unmet and self.build_level_graph():
             self.add_blocking_flow()
             unmet = self.unmet_demand()
-        if unmet:
-            self.mark_short_side()
         tick(self.guard, 4 * self.arc_of_part.shape[0])
         return unmet
 

@@ -14,7 +14,6 @@ class CrudeSampler:
         tried: NDArray[np.uint8],
         top: int,
         guard: Guard,
-        share: float = ...,
     ) -> None: ...
     def sample(
         self, count: int, seed: int, stream: int, until_first: Floats | None = ...

@@ -11,43 +11,32 @@ from netrel._core.structures.structure cimport Structure, set_element
 
 import numpy as np
 
-cdef enum:  # when an element is flipped; CrudeSampler explains them
-    NEVER_FLIPPED = 0
-    FLIPPED_IF_DOWN = 1
-    FLIPPED_IN_A_SHARE = 2
-
 
 @cython.final
 cdef class CrudeSampler:
     """A sampler of independent states, for any structure whose level is at most `top`.
 
     `down` holds the probability that each of `elements` is down. `tried` says for each whether it
-    is also flipped, to see between which levels it decides:
-
-    - 0: never;
-    - 1: in every state in which it is down;
-    - 2: whether it is up or down, but only in a random `share` of the states.
+    is also flipped in every state in which it is down, to see between which levels it decides.
     """
 
     cdef Structure structure
     cdef const i32[::1] elements
     cdef const double[::1] down  # per place in `elements`
-    cdef const u8[::1] flip_rule  # per place; empty if nothing is flipped
+    cdef const u8[::1] tried  # per place; empty if nothing is flipped
     cdef i64 top_level
-    cdef double flipped_share  # of the states, for the rule FLIPPED_IN_A_SHARE
     cdef Guard guard
 
     def __init__(
         self, Structure structure, const i32[::1] elements, const double[::1] down,
-        const u8[::1] tried, i64 top, Guard guard, double share=1
+        const u8[::1] tried, i64 top, Guard guard
     ):
         self.structure = structure
         self.elements = elements
         self.down = down
-        self.flip_rule = tried
+        self.tried = tried
         self.top_level = top
         self.guard = guard
-        self.flipped_share = share
 
     def sample(self, i64 count, u64 seed, u64 stream, const double[::1] until_first=None):
         """Return the level of each of `count` random states, and the flips that changed a level.
@@ -72,34 +61,22 @@ cdef class CrudeSampler:
                     any_down |= not up and self.down[place] < 1
                     set_element(self.structure, self.elements[place], up)
                 levels[i] = self.structure.level()
-                for place in range(self.flip_rule.shape[0]):
-                    if self.is_flipped(place, &rng):
+                for place in range(self.tried.shape[0]):
+                    if self.tried[place] and not self.structure.up[self.elements[place]]:
                         self.flip(place, levels[i], decisive)
                 tick(self.guard, <i64>self.structure.effort)
         rows = array_of(decisive.data(), decisive.size() * sizeof(i64), np.int64)
         return result, rows.reshape(-1, 3)
 
-    cdef inline bint is_flipped(self, Py_ssize_t place, Rng* rng) noexcept nogil:
-        """Return whether an element's rule has it flipped in the current state."""
-        if self.flip_rule[place] == NEVER_FLIPPED:
-            return False
-        if self.flip_rule[place] == FLIPPED_IF_DOWN:
-            return not self.structure.up[self.elements[place]]
-        return self.flipped_share == 1 or next_uniform(rng) < self.flipped_share
-
     cdef inline int flip(self, Py_ssize_t place, i64 level, vector[i64]& decisive) except -1 nogil:
-        """Flip an element and flip it back. If that changed `level`, append a row to `decisive`.
-
-        A flip that could only leave the range from 0 to `top` is skipped.
-        """
-        cdef bint up = self.structure.up[self.elements[place]]
-        if level == (0 if up else self.top_level):
+        """Repair an element for a moment. If that raised `level`, append a row to `decisive`."""
+        if level == self.top_level:
             return 0
-        set_element(self.structure, self.elements[place], not up)
-        cdef i64 flipped = self.structure.level()
-        set_element(self.structure, self.elements[place], up)
-        if flipped != level:
+        set_element(self.structure, self.elements[place], True)
+        cdef i64 repaired = self.structure.level()
+        set_element(self.structure, self.elements[place], False)
+        if repaired != level:
             decisive.push_back(place)
-            decisive.push_back(min(level, flipped))
-            decisive.push_back(max(level, flipped))
+            decisive.push_back(min(level, repaired))
+            decisive.push_back(max(level, repaired))
         return tick(self.guard, <i64>self.structure.effort // 8)

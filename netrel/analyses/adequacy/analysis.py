@@ -34,7 +34,7 @@ from netrel.methods.flow.losses import (
     common_unit,
 )
 from netrel.methods.flow.one_load import by_one_law
-from netrel.methods.flow.sampling.estimator import by_samples
+from netrel.methods.flow.sampling.over_steps import by_samples
 from netrel.methods.flow.states import by_all_states, never_short
 from netrel.methods.refusals import BeyondExactError
 from netrel.methods.settings import Settings

@@ -21,7 +21,7 @@ from netrel.methods.engine.repairable import Outlook, outlooks
 from netrel.methods.estimation.loop import Ending
 from netrel.methods.flow.bounds.delivery import outlook_bounds
 from netrel.methods.flow.variables import NO_RATES
-from netrel.methods.sampling.sensitivity import Estimation
+from netrel.methods.sampling.sensitivity import estimation_for
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
 from netrel.model.arrays.resolved import Flow, Function, ResolvedCriterion
@@ -256,7 +256,9 @@ def _sampled_outlooks(
             row = cycles.row(number)
             budget = settings.budget.part(1 / (time_count - number))
             changes_state = (row.failures + row.repairs)[0] > 0
-            estimation = Estimation(system, resolved, row, changes_state, settings.sampling, budget)
+            estimation = estimation_for(
+                system, resolved, row, changes_state, settings.sampling, budget
+            )
             estimates.append(estimation.outlook())
     return sampled_answer(
         [estimate.figures for estimate in estimates],

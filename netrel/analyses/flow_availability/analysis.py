@@ -1,6 +1,5 @@
 """The analysis `flow_availability`: the availability of every level of demand."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -159,7 +158,7 @@ def flow_availability(
 
     def sample() -> Answer[Law]:
         law = SampledLaw(system, resolved, cycles, settings)
-        return sampled_answer(law, law.ending, error=math.inf)
+        return sampled_answer(law, law.ending, law.error)
 
     make_bounds = partial(law_bounds, system, resolved, cycles, settings.rtol)
     guaranteed = partial(guaranteed_flows, exactly, make_bounds, settings)

@@ -10,7 +10,6 @@ import numpy as np
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
 from netrel._support.message_parts import Argument, Message
-from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Floats
 from netrel._support.units import Time, time_in
 from netrel.analyses.flow_availability.importance import FlowImportance
@@ -302,18 +301,10 @@ class FlowResult(Result):
         """The total demand, in units."""
         return len(self._law.levels.chance) - 1
 
-    @cached_property
+    @property
     def _intervals(self) -> LevelIntervals | None:
         """The intervals of the law, for each unit of demand; None if it is exact."""
-        if self._law.intervals is not None or self.samples is None:
-            return self._law.intervals
-        # A law that only counts its samples tells nothing of the error of its frequencies.
-        down = self._by_unit["unavailability"]
-        ends = np.array(binomial_interval(np.rint(down * self.samples), self.samples))
-        ends[:, 0] = 0  # a demand of zero is always satisfied
-        unknown = np.where(ends[1] > 0, np.array([[0], [np.inf]]), 0)
-        low, high = ends.sum(axis=1)
-        return LevelIntervals(ends, 1 - ends[::-1], unknown, unknown, (low, high))
+        return self._law.intervals
 
     def _interval(self) -> tuple[Floats, Floats]:
         """Return the ends of the unavailability's interval, for each unit of demand."""

@@ -29,7 +29,7 @@ from netrel.methods.choice import Instance, sensitivity_job
 from netrel.methods.engine.circuit import Differentiable, Figures, Sensitivity
 from netrel.methods.engine.formulation import Assumptions, free_nodes, suits_frontier
 from netrel.methods.flow.bounds.delivery import sensitivity_bounds
-from netrel.methods.sampling.sensitivity import Estimation
+from netrel.methods.sampling.sensitivity import estimation_for
 from netrel.methods.settings import Settings
 from netrel.model.arrays import weights as _weights
 from netrel.model.arrays.resolved import Flow, Function, Near, ResolvedCriterion
@@ -311,7 +311,9 @@ def _sensitivity(
         cycles = Cycles.without_events(weights)
         budget = settings.budget
         with budget.with_grace().limiting("even the first samples"):
-            estimation = Estimation(system, resolved, cycles, ~perfect, settings.sampling, budget)
+            estimation = estimation_for(
+                system, resolved, cycles, ~perfect, settings.sampling, budget
+            )
             return estimation.sensitivity()
 
     instance = Instance.of(system, resolved, Assumptions.of_perfect(perfect))

@@ -48,6 +48,21 @@ class Sensitivity(NamedTuple):
     error: Floats  # the most that the importance is off, if states were dropped
     clipped: Floats | float = 0.0  # how far below zero the dropped states had left the importance
 
+    @classmethod
+    def of_estimates(
+        cls, chances: Bracket, down: Floats, birnbaum: Floats, error: Floats
+    ) -> "Sensitivity":
+        """Return what follows from sampled chances, and sampled importances with their errors."""
+        chance_error = max(chances.high - chances.fails, chances.fails - chances.low)
+        return cls(
+            chances.works,
+            chances.fails,
+            birnbaum=birnbaum,
+            fails_if_up=np.maximum(chances.fails - down * birnbaum, 0),
+            fails_if_down=np.minimum(chances.fails + (1 - down) * birnbaum, 1),
+            error=np.minimum(error + chance_error, 1),
+        )
+
 
 class Figures(NamedTuple, Generic[_T]):
     """What an analysis reads from a circuit, with its relative error if states were dropped."""

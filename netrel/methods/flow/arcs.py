@@ -55,7 +55,11 @@ class FlowArcs:
         Whether each arc has no limit. Its `amount` is then twice the peak.
     causes, derated
         The variables that take each arc out, and the variable that can lower it, or -1.
+    tolerated
+        The largest shortfall that is no loss. Only a copy that asks about one level has any.
     """
+
+    tolerated = 0.0
 
     def __init__(
         self, system: System, curve: LoadCurve, stated: tuple[Floats, Variables] | None = None
@@ -158,7 +162,7 @@ class FlowArcs:
     def kernel(self, guard: Guard) -> Shortfalls:
         """Return the kernel that finds the shortfall of a state at a step, by a maximum flow."""
         graph, bundle_of_arc = self._bundles
-        return Shortfalls(
+        kernel = Shortfalls(
             arcs=graph,
             arc=bundle_of_arc,
             amount=self.amount,
@@ -171,6 +175,8 @@ class FlowArcs:
             slack=SLACK * self.peak,
             guard=guard,
         )
+        kernel.tolerated = self.tolerated
+        return kernel
 
 
 def _causes_of(groups: Integers, of_groups: Lists) -> Lists:

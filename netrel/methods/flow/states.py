@@ -12,7 +12,7 @@ from netrel._support.self_checks import require_total_of_one
 from netrel._support.typing import Floats, Integers
 from netrel.methods.flow.arcs import FlowArcs
 from netrel.methods.flow.losses import FIGURE_COUNT, Losses
-from netrel.methods.flow.variables import FAILED, Levels
+from netrel.methods.flow.variables import FAILED, Levels, Variables
 
 BYTES_PER_CELL = 40  # of a batch, for each state and arc
 _MOST_CELLS = 1_000_000  # in one batch, which then takes some tens of milliseconds
@@ -24,7 +24,7 @@ class ShortStates(NamedTuple):
     """The states with a loss, and the variables that are not whole at their bottlenecks."""
 
     rows: Integers
-    figures: Floats  # as the rows of `Losses`
+    figures: Floats  # as the rows of `Losses`; the shortfall is that beyond what is tolerated
     relieved: Integers  # for each such variable: its state's place among the `rows`
     variables: Integers
     gains: Floats  # by how much its repair would lower the first two figures
@@ -52,7 +52,7 @@ def short_states(
     rows = np.flatnonzero(shortfall)
     variables = reliefs["variable"]
     places = np.searchsorted(rows, reliefs["row"])
-    ends_loss = reliefs["rest"] == 0
+    ends_loss = reliefs["rest"] <= arcs.tolerated
 
     repair_rates = arcs.variables.flux / np.maximum(arcs.variables.chances[:, FAILED], 1e-300)
     ending_rates = np.bincount(places, ends_loss * repair_rates[variables], len(rows))
@@ -60,7 +60,7 @@ def short_states(
     restored = np.maximum(shortfall[reliefs["row"]] - reliefs["rest"], 0)
     return ShortStates(
         rows=rows,
-        figures=np.array([np.ones(len(rows)), shortfall[rows], begun]),
+        figures=np.array([np.ones(len(rows)), shortfall[rows] - arcs.tolerated, begun]),
         relieved=places,
         variables=variables,
         gains=np.array([ends_loss, restored]),
@@ -131,13 +131,25 @@ def by_all_states(arcs: FlowArcs, step: float, most_work: float, budget: Budget)
     return Losses(by_kind[:, kind_of_step], partial(np.array, gains))
 
 
-def never_short(arcs: FlowArcs, guard: Guard) -> bool:
-    """Return whether the demand is met at every step, even with every variable at its worst."""
-    variables = arcs.variables
-    # The worst level leaves least. An impossible level never wins, and a failure wins a tie.
+def worst_state(variables: Variables) -> Levels:
+    """Return one row of levels, in which each variable leaves the least that it ever does."""
+    # An impossible level never wins, and a failure wins a tie.
     left = np.where(variables.chances > 0, variables.reduced, 2)
     left[:, FAILED] -= 0.5
-    levels = left.argmin(axis=1).astype(np.uint8)[None]
+    return np.asarray(left.argmin(axis=1), np.uint8)[None]
+
+
+def best_state(variables: Variables) -> Levels:
+    """Return one row of levels, in which each variable leaves the most that it ever does."""
+    # An impossible level never wins, and a failure loses a tie.
+    left = np.where(variables.chances > 0, variables.reduced, -2)
+    left[:, FAILED] -= 0.5
+    return np.asarray(left.argmax(axis=1), np.uint8)[None]
+
+
+def never_short(arcs: FlowArcs, guard: Guard) -> bool:
+    """Return whether the demand is met at every step, even with every variable at its worst."""
+    levels = worst_state(arcs.variables)
     kernel = arcs.kernel(guard)
     highest_first = np.argsort(-arcs.demand)
     for steps in (highest_first[:1], highest_first[1:]):  # the peak usually settles it

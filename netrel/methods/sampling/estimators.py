@@ -18,7 +18,7 @@ from netrel._support.typing import Floats
 from netrel.methods.sampling.countless import Strata, sample_failures
 from netrel.methods.sampling.reduction import Core, with_nodes_as_links
 from netrel.model.arrays.corridor import Corridor
-from netrel.model.arrays.resolved import Flow, Near, ResolvedCriterion
+from netrel.model.arrays.resolved import Near, ResolvedCriterion
 from netrel.model.arrays.structure import graph_of, make_structure
 from netrel.model.system import System
 
@@ -169,7 +169,7 @@ class AnyCriterion:
 
     def __call__(self, batch: Batch, guard: Guard) -> tuple[int, Floats]:
         elements = np.flatnonzero(self.down).astype(np.int32)
-        working_level = self.resolved.needed if isinstance(self.resolved, Flow) else 1
+        working_level = 1
         structure = make_structure(self.system, self.resolved, erratic=True)
         sampler = CrudeSampler(
             structure, elements, self.down[elements], np.zeros(0, np.uint8), working_level, guard

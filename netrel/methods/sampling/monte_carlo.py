@@ -1,7 +1,7 @@
 """Monte Carlo estimates of the reliability, with confidence intervals.
 
-Connectivity is first reduced to a core, which is sampled by the task that suits it. Any other
-criterion gets plain samples.
+Connectivity is first reduced to a core, which is sampled by the task that suits it. Flows have an
+estimator of their own, in `methods/flow/sampling/`. Any other criterion gets plain samples.
 """
 
 import math
@@ -22,6 +22,7 @@ from netrel.methods.estimation.tally import (
     LEAST_WEIGHTED_SAMPLES,
     Tally,
 )
+from netrel.methods.flow.sampling.criterion import FlowEstimation
 from netrel.methods.sampling.countless import find_strata
 from netrel.methods.sampling.cuts import likeliest_cut
 from netrel.methods.sampling.estimators import (
@@ -34,9 +35,8 @@ from netrel.methods.sampling.estimators import (
 )
 from netrel.methods.sampling.reduction import Core, reduced
 from netrel.model.arrays.coupling import independent_form
-from netrel.model.arrays.resolved import Near, Reach, ResolvedCriterion
+from netrel.model.arrays.resolved import Flow, Near, Reach, ResolvedCriterion
 from netrel.model.arrays.series import Series
-from netrel.model.arrays.stages import Stages
 from netrel.model.arrays.structure import extreme_outcomes
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
@@ -94,6 +94,10 @@ def _estimate(
     budget: Budget,
 ) -> Answer[Bracket]:
     """Estimate the reliability for one row of weights."""
+    if isinstance(resolved, Flow):
+        cycles = Cycles.without_events(weights)
+        answer = FlowEstimation(system, resolved, cycles, None, sampling, budget).outlook()
+        return sampled_answer(answer.figures.chances, answer.ending, answer.error)
     formulation = instance.formulation
     if isinstance(resolved, Reach):
         merged = independent_form(system)
@@ -118,9 +122,6 @@ def _estimate_plainly(
     budget: Budget,
 ) -> Answer[Bracket]:
     """Estimate the reliability from plain samples of the whole network, unless it is certain."""
-    stages = Stages(system, resolved)
-    resolved = stages.criterion
-    weights = stages.added_to_weights(weights)
     down = weights.down[0]
     outcomes = extreme_outcomes(system, resolved, weights.up[0] > 0, down > 0)
     if len(outcomes) == 1:

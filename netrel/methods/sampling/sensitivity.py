@@ -2,7 +2,7 @@
 
 Both come from the elements that *decide* a sampled state, which means that flipping one changes
 whether the network works. Rare failures of connectivity get importance sampling, and everything
-else plain samples.
+else plain samples. Flows have an estimator of their own, in `methods/flow/sampling/`.
 
 An array `figures` has a row per element: its probability of being down, and how often it fails and
 is repaired per unit of time. A task returns a row of the network's three such figures for each
@@ -28,7 +28,7 @@ from netrel.methods.engine.circuit import Sensitivity
 from netrel.methods.engine.repairable import Outlook
 from netrel.methods.estimation.loop import Ending, SamplingOptions
 from netrel.methods.estimation.tally import Tally, error_of_amount
-from netrel.methods.flow.staged_circuit import without_stages
+from netrel.methods.flow.sampling.criterion import FlowEstimation
 from netrel.methods.sampling.countless import (
     FOR_TREES,
     Strata,
@@ -41,8 +41,7 @@ from netrel.methods.sampling.estimators import PILOT, Connectivity
 from netrel.methods.sampling.monte_carlo import ChanceTally
 from netrel.methods.sampling.reduction import Core, whole_core
 from netrel.model.arrays.coupling import independent_form
-from netrel.model.arrays.resolved import Reach, ResolvedCriterion
-from netrel.model.arrays.stages import Stages
+from netrel.model.arrays.resolved import Flow, Reach, ResolvedCriterion
 from netrel.model.arrays.structure import extreme_outcomes, make_structure
 from netrel.model.arrays.weights import Cycles, Weights
 from netrel.model.system import System
@@ -258,10 +257,6 @@ class Estimation:
         sampling: SamplingOptions,
         budget: Budget,
     ) -> None:
-        self.stages = Stages(system, resolved)  # of derated states, which are drawn as elements
-        resolved = self.stages.criterion
-        cycles = self.stages.added_to_cycles(cycles)
-        varied = np.pad(varied, (0, len(self.stages)))
         self.cycles = cycles  # of the network itself, even if its segments are merged
         self.sampling = sampling
         self.budget = budget
@@ -442,7 +437,7 @@ class Estimation:
         """Estimate every element's importance, and the probabilities of working and failing."""
         if self._is_certain and not self.can_turn(self.plain.elements):
             chances = Bracket.certain(*self.outcomes)
-            zeros = np.zeros(self.stages.first)
+            zeros = np.zeros(self.cycles.up.shape[1])
             unchanged = zeros + chances.fails
             certain = Sensitivity(chances.works, chances.fails, zeros, unchanged, unchanged, zeros)
             return answer_without_samples((certain, chances))
@@ -453,17 +448,7 @@ class Estimation:
         value[value < _TRACED] = 0
 
         chances = self.chances(for_chance)
-        chance_error = max(chances.high - chances.fails, chances.fails - chances.low)
-        down = self.cycles.down[0]
-        sensitivity = Sensitivity(
-            chances.works,
-            chances.fails,
-            birnbaum=value,
-            fails_if_up=np.maximum(chances.fails - down * value, 0),
-            fails_if_down=np.minimum(chances.fails + (1 - down) * value, 1),
-            error=np.minimum(error + chance_error, 1),
-        )
-        sensitivity = without_stages(sensitivity, self.stages)
+        sensitivity = Sensitivity.of_estimates(chances, self.cycles.down[0], value, error)
         ending = Ending.of_all(self.endings)
         return sampled_answer((sensitivity, chances), ending, self.error, self.caveat)
 
@@ -494,3 +479,17 @@ class Estimation:
             raised_is_better[elements[not_raised & (elements >= 0)]] = False
         value, error = np.where(raised_is_better, raised, unraised)
         return _Importances(self.per_cause(value), self.per_cause(error))
+
+
+def estimation_for(
+    system: System,
+    resolved: ResolvedCriterion,
+    cycles: Cycles,
+    varied: Flags,
+    sampling: SamplingOptions,
+    budget: Budget,
+) -> Estimation | FlowEstimation:
+    """Return the sampling that suits a criterion. The arguments are those of `Estimation`."""
+    if isinstance(resolved, Flow):
+        return FlowEstimation(system, resolved, cycles, varied, sampling, budget)
+    return Estimation(system, resolved, cycles, varied, sampling, budget)

@@ -381,9 +381,11 @@ def test_past_its_budget_it_samples_and_says_so():
     assert result.method == "sampling"
     assert result.samples == 2000
 
-    # No sample falls below level 1, and its unavailability is bounded all the same.
+    # The source always meets its own demand. No sample falls below level 2 either, and its
+    # unavailability is bounded all the same.
     _, high = result.interval
-    assert 0 < high[1] < 0.002
+    assert high[1] == 0
+    assert 0 < high[2] < 0.002
 
     with pytest.raises(nr.TooLargeError, match="method='auto'"):
         nr.flow_availability(network, method="exact", max_memory=1e7)

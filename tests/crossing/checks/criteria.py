@@ -241,7 +241,7 @@ def flow(trial):
     total_demand = sum(node.demand for node in trial.case.nodes)
     is_met = oracle.flow(oracle.states)[:, None] >= np.arange(total_demand + 1)
     guaranteed = []
-    for method in ("sampling", "bounds", trial.exact):
+    for method in ("bounds", trial.exact):
         options = {"samples": 300, "seed": trial.seed} | trial.how(method)
         result = nr.flow_availability(trial.network, **options)
         truths = oracle.chances() @ ~is_met
@@ -262,6 +262,27 @@ def flow(trial):
         truths = importances[list(values)]
         trial.agree(result.method, list(values.values()), truths, error=errors, noise=1e-14)
     flow_gains(trial, guaranteed)
+
+
+@check
+def sampled_flow(trial):
+    """The sampled frequencies and unserved demand; and in some cases the importances and gains."""
+    oracle = trial.oracle
+    is_met = oracle.flow(oracle.states)[:, None] >= np.arange(trial.case.total_demand + 1)
+    result = nr.flow_availability(trial.network, **trial.how("sampling"))
+    trial.agree("sampling", result.unavailability, oracle.chances() @ ~is_met, result.interval)
+    trial.agree("sampling", result.unserved_demand, oracle.unserved(), result.unserved_interval)
+    if trial.case.timed:
+        truths = oracle.frequency(is_met)
+        trial.agree("sampling", result.frequency, truths, result.frequency_interval, noise=1e-14)
+    if trial.case.seed % 3 == 0:
+        level = trial.rng.randint(1, trial.case.total_demand)
+        found = result.importance(level)
+        values, errors = trial.rows(found), trial.rows(found.errors)
+        truths = oracle.birnbaum(lambda states: oracle.flow(states) >= level)[list(values)]
+        errors = np.array(list(errors.values()))
+        trial.agree("sampling", list(values.values()), truths, error=errors, noise=1e-14)
+        flow_gains(trial, [result])
 
 
 def flow_gains(trial, results):

@@ -51,7 +51,7 @@ def derated_flow(trial, oracle):
     t = trial.rng.choice([None, None, 0.3]) if case.timed else None
     down = None if t is None else trial.oracle.down(t)
     truths = [oracle.chance_below(level, down) for level in range(case.total_demand + 1)]
-    for method in ("bounds", trial.exact):
+    for method in ("sampling", "bounds", trial.exact):
         result = nr.flow_availability(trial.network, t, **trial.how(method))
         trial.agree(result.method, result.unavailability, truths, result.interval)
         assert result.frequency is None

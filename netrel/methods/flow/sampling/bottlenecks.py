@@ -105,8 +105,12 @@ def shared_pulls(
     return np.asarray(np.bincount(cause, pulls, count), float), np.exp(-np.logaddexp(0, -lost))
 
 
-def tilts_for(arcs: FlowArcs, inside: Flags, rng: "np.random.Generator") -> Iterator[Tilt]:
+def tilts_for(
+    arcs: FlowArcs, inside: Flags, allowance: float, rng: "np.random.Generator"
+) -> Iterator[Tilt]:
     """Yield the tilts for the set of the vertices that are flagged as `inside`.
+
+    The set may be short by its `allowance` without a loss, so that counts against its demand.
 
     The first tilt takes the profiles at the tightest steps. If what a failure takes away follows
     a profile, two more take the profiles at their medians and at their maxima.
@@ -119,8 +123,8 @@ def tilts_for(arcs: FlowArcs, inside: Flags, rng: "np.random.Generator") -> Iter
     def carried(factors: Floats, chosen: Integers) -> Floats:
         return np.asarray(factors[..., arcs.profile[chosen]] * arcs.amount[chosen])
 
-    demand = total_at_each_step(inside[arcs.tails] & (arcs.kind == DEMAND))
-    peak = float(demand.max()) or arcs.peak
+    demand = total_at_each_step(inside[arcs.tails] & (arcs.kind == DEMAND)) - allowance
+    peak = max(float(demand.max()), 0) or arcs.peak
     most = _MOST_OF_PEAK * peak
     entering = inside[arcs.heads] & ~inside[arcs.tails]
     fails = np.diff(arcs.causes.first) > 0
@@ -211,6 +215,17 @@ class _Inlets:
                 low = middle
         return strength
 
+    def _overshoot(self, margin: Floats) -> float:
+        """Return by how much the mean amount lost should exceed the margin of a single step.
+
+        That is half an inlet. Otherwise the tilt could take out just the likeliest inlets that use
+        up the margin, and hardly ever the further one that a loss needs. With several steps, the
+        margins differ enough.
+        """
+        if len(margin) > 1 or not len(self.amounts):
+            return 0.0
+        return float(np.clip(self.amounts.sum() - margin[0], 0, self.amounts.mean()) / 2)
+
     def _amounts_lost(self, levels: Levels) -> Floats:
         """Return the amount that failures and deratings take from the inlets, in each state."""
         down = (levels == FAILED)[:, self.cause]
@@ -225,7 +240,7 @@ class _Inlets:
         of the steps would miss. So that is mixed with each step's chance of a loss and its mean
         shortfall, as some trials estimate them.
         """
-        strength = self._strength(margin, peak)
+        strength = self._strength(margin + self._overshoot(margin), peak)
         gains, _ = self._tilted(strength)
         chances, log_totals = softmax(self.logs + gains)
         log_ratios = gains - log_totals

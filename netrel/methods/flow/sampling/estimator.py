@@ -15,26 +15,16 @@ min(1, cap / I) if the proposal draws it, and with 1 - min(1, cap / I) if thinni
 factors add up to one, so the estimate is unbiased for any cap and any totals from the pilot.
 """
 
-from functools import partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from netrel._core.base.guard import Guard
-from netrel._support.batches import Batch, split
+from netrel._support.batches import split
 from netrel._support.budget import Budget
-from netrel._support.statistics import Sums
-from netrel._support.typing import Floats, Integers
-from netrel.methods.answers import Answer, sampled_answer
-from netrel.methods.estimation.loop import SamplingOptions
-from netrel.methods.estimation.tally import (
-    LEAST_WEIGHTED_SAMPLES,
-    Tally,
-    error_of_amount,
-)
+from netrel._support.typing import Flags, Floats, Integers
 from netrel.methods.flow.arcs import FlowArcs
-from netrel.methods.flow.losses import FIGURE_COUNT, LOSS_CHANCE, SHORTFALL, Losses
-from netrel.methods.flow.sampling.daily import Candidates, DailyLosses, DailyTally
 from netrel.methods.flow.sampling.proposal import ShortfallProposal
 from netrel.methods.flow.sampling.search import BottleneckSearch, stressed_states
 from netrel.methods.flow.sampling.thinning import Thinning
@@ -45,14 +35,12 @@ from netrel.methods.flow.states import (
     states_at_a_time,
 )
 from netrel.methods.flow.variables import Levels
-from netrel.model.arrays.load_curve import LoadCurve
 
+PILOT_STREAM = 1 << 62  # no batch has this number
 _SEARCH_PILOT = 200  # samples at one stress
 _PROPOSAL_PILOT = 800
 _THINNING_PILOT = 256  # samples of one stage
-_PILOT_STREAM = 1 << 62  # no batch has this number
-_FIGURES_FOR_RTOL = [LOSS_CHANCE, SHORTFALL]
-_GAIN_FIGURE_COUNT = 2  # a variable's importance is measured by LOLE and by EENS
+_LEAST_PILOT_SHARE = 0.25  # of those sizes, however little care is asked for
 
 # The constants below move work between the two methods. They change the variance, not the mean.
 # A high cap leaves more to the proposal, which is faster and better for many units, but lets single
@@ -64,6 +52,7 @@ _LOW_CAP = 100
 # make up more than this share of any total. The proposal then covers the losses poorly.
 _POOR_COVERAGE_INFLUENCE = 200
 _POOR_COVERAGE_SHARE = 0.02
+_CARE_FOR_HIGH_CAP = 0.05  # with less, the pilots are too small to vouch for the coverage
 # Floors under the shares of the samples, since a small pilot can miss a stratum's variance. Higher
 # floors guard better against that, and waste more samples where the pilot was right.
 _THINNING_FLOOR_IF_COVERED = 0.02  # for all stages together
@@ -71,7 +60,7 @@ _THINNING_FLOOR_OTHERWISE = 0.24
 _PROPOSAL_FLOOR = 0.2
 
 
-class _Weighted(NamedTuple):
+class Weighted(NamedTuple):
     """The samples with a loss, among some from the proposal or from one stage of thinning."""
 
     levels: Levels
@@ -87,20 +76,11 @@ class _Weighted(NamedTuple):
             return np.asarray(self.proposal_weights * shares.max(axis=0))
 
 
-class _Drawn(NamedTuple):
-    """What a batch adds to the tally."""
-
-    steps: Integers  # of the samples with a loss
-    figures: Floats  # weighted, with a column for each of those
-    gains: Floats  # per figure and variable: the sum, and the sum of squares
-    daily: DailyLosses
-
-
 class _Pilot(NamedTuple):
     """The samples of one stratum in the pilot run."""
 
     size: int  # with the samples that had no loss
-    batches: list[_Weighted]
+    batches: list[Weighted]
 
     def terms(self) -> Floats:
         """Return what each sample with a loss (column) adds to each figure's estimate (row)."""
@@ -112,29 +92,51 @@ class _Pilot(NamedTuple):
         return np.hstack([batch.influence(totals) for batch in self.batches])
 
 
-class _Sampler:
-    """The task that draws batches of samples, after pilots have set it up.
+class ShortfallSampler:
+    """Draws weighted states with a loss, after pilots have set it up.
 
     Each sample comes from one stratum. The strata are numbered: first the stages of thinning, and
     last the proposal.
+
+    Parameters
+    ----------
+    arcs, step_hours
+        The network, and the length of its steps.
+    is_candidate
+        Flags the steps that can be the worst of their day, which get more samples.
+    rng, budget
+        For the pilots.
+    care
+        The share of the full search and pilots that is worth its time, from 0 to 1. It changes the
+        variance, and not the mean.
+
+    Attributes
+    ----------
+    batch_size, batch_bytes
+        The most states that are drawn at once, and the memory that they take.
     """
 
-    first_batch = None  # all batches have the full size
-
-    def __init__(self, arcs: FlowArcs, curve: LoadCurve, seed: int, budget: Budget) -> None:
+    def __init__(
+        self,
+        arcs: FlowArcs,
+        step_hours: float,
+        is_candidate: Flags,
+        rng: "np.random.Generator",
+        budget: Budget,
+        care: float = 1,
+    ) -> None:
         self._arcs = arcs
-        self._step_hours = curve.step
-        self._seed = seed
-        self.candidates = Candidates(arcs, curve.day_starts)
-        rng = np.random.default_rng([seed, _PILOT_STREAM])
-        self._proposal, self._thinning = self._search(rng, budget)
+        self._step_hours = step_hours
+        self._pilot_share = max(care, _LEAST_PILOT_SHARE)
+        search = BottleneckSearch(arcs, is_candidate, care, rng, budget)
+        self._proposal, self._thinning = self._search(search, rng, budget)
         width = len(arcs.tails) + self._proposal.part_count
         self.batch_size = states_at_a_time(width, budget)
         self.batch_bytes = self.batch_size * width * BYTES_PER_CELL
 
         pilots = self._run_pilots(rng, budget.guard())
         self._totals = _rough_totals(pilots)
-        if _is_poorly_covered(pilots, self._totals):
+        if care < _CARE_FOR_HIGH_CAP or _is_poorly_covered(pilots, self._totals):
             self._cap = _LOW_CAP
             thinning_floor = _THINNING_FLOOR_OTHERWISE
         else:
@@ -144,13 +146,14 @@ class _Sampler:
         self._shares = _shares_of_samples(np.array(deviations), thinning_floor)
 
     def _search(
-        self, rng: "np.random.Generator", budget: Budget
+        self, search: BottleneckSearch, rng: "np.random.Generator", budget: Budget
     ) -> tuple[ShortfallProposal, Thinning]:
         """Look for bottlenecks in stressed states, in thinned ones, and then near those found."""
         arcs = self._arcs
         guard = budget.guard()
-        count = min(_SEARCH_PILOT, states_at_a_time(len(arcs.tails), budget))
-        search = BottleneckSearch(arcs, self.candidates.is_candidate, rng, budget)
+        count = min(
+            int(self._pilot_share * _SEARCH_PILOT), states_at_a_time(len(arcs.tails), budget)
+        )
         step_chances = search.extend(stressed_states(arcs, count, rng)).step_chances
         thinned_count = min(count, _THINNING_PILOT)
         likeliest = search.likeliest_losses()
@@ -163,7 +166,8 @@ class _Sampler:
 
     def _run_pilots(self, rng: "np.random.Generator", guard: Guard) -> list[_Pilot]:
         """Return a few samples of each stratum. They do not count in the result."""
-        sizes = [_THINNING_PILOT] * self._thinning.stage_count + [_PROPOSAL_PILOT]
+        full_sizes = [_THINNING_PILOT] * self._thinning.stage_count + [_PROPOSAL_PILOT]
+        sizes = [int(self._pilot_share * size) for size in full_sizes]
         pilots = []
         for stratum, size in enumerate(sizes):
             batches = split(size, self.batch_size)
@@ -180,9 +184,7 @@ class _Sampler:
         relative_terms = counted / np.where(self._totals > 0, self._totals, np.inf)[:, None]
         return float(np.sqrt(pilot.size * (relative_terms**2).sum(axis=1).max()))
 
-    def _draw(
-        self, stratum: int, count: int, rng: "np.random.Generator", guard: Guard
-    ) -> _Weighted:
+    def _draw(self, stratum: int, count: int, rng: "np.random.Generator", guard: Guard) -> Weighted:
         """Draw `count` samples of a stratum, and return those with a loss, before the cap."""
         weights = None
         if stratum < self._thinning.stage_count:
@@ -193,36 +195,29 @@ class _Sampler:
         levels = levels[short.rows]
         steps = steps[short.rows]
         ratios = self._proposal.likelihood_ratios(levels, steps)
-        return _Weighted(levels, steps, short, ratios if weights is None else weights, ratios)
+        return Weighted(levels, steps, short, ratios if weights is None else weights, ratios)
 
     def _share_of_state(self, stratum: int, influence: Floats) -> Floats:
         """Return the share of each state's probability that this stratum estimates."""
         below_cap = self._cap / np.maximum(influence, self._cap)
         return 1 - below_cap if stratum < self._thinning.stage_count else below_cap
 
-    def __call__(self, batch: Batch, guard: Guard) -> list[_Drawn]:
-        """Divide a batch among the strata at random, and return what each has drawn."""
-        rng = np.random.default_rng([self._seed, batch.number])
-        counts = rng.multinomial(batch.size, self._shares).tolist()
-        return [
-            self._draw_and_weigh(stratum, count, rng, guard)
-            for stratum, count in enumerate(counts)
-            if count
-        ]
+    def draw(self, count: int, rng: "np.random.Generator", guard: Guard) -> Iterator[Weighted]:
+        """Divide `count` samples among the strata at random, and yield those with a loss.
+
+        The sum of weight times figure over all of them, divided by `count`, estimates the total.
+        """
+        for stratum, size in enumerate(rng.multinomial(count, self._shares).tolist()):
+            for batch in split(size, self.batch_size):
+                yield self._draw_and_weigh(stratum, batch.size, rng, guard)
 
     def _draw_and_weigh(
         self, stratum: int, count: int, rng: "np.random.Generator", guard: Guard
-    ) -> _Drawn:
-        """Draw `count` samples of a stratum, and return what they add to the tally."""
+    ) -> Weighted:
+        """Draw `count` samples of a stratum, and return those with a loss, with final weights."""
         drawn = self._draw(stratum, count, rng, guard)
-        short = drawn.short
         weights = drawn.weights * self._share_of_state(stratum, drawn.influence(self._totals))
-        weights /= self._shares[stratum]
-        gains = short.gains * weights[short.relieved]
-        gain_sums = np.zeros((len(self._arcs.variables.chances), _GAIN_FIGURE_COUNT, 2))
-        np.add.at(gain_sums, short.variables, np.stack([gains.T, gains.T**2], axis=-1))
-        daily = self.candidates.spread(drawn.levels, drawn.steps, weights, rng, guard)
-        return _Drawn(drawn.steps, short.figures * weights, gain_sums.swapaxes(0, 1), daily)
+        return drawn._replace(weights=weights / self._shares[stratum])
 
 
 def _rough_totals(pilots: list[_Pilot]) -> Floats:
@@ -255,60 +250,3 @@ def _shares_of_samples(deviations: Floats, thinning_floor: float) -> Floats:
     floors = np.append(np.full(stage_count, thinning_floor / stage_count), _PROPOSAL_FLOOR)
     shares = np.maximum(deviations / (deviations.sum() or 1), floors)
     return np.asarray(shares / shares.sum())
-
-
-class _LossTally(Tally[list[_Drawn]]):
-    """The sums of the samples so far: by step, by variable, and for the daily LOLE.
-
-    The last axis of `steps` and `gains` is for the sum and the sum of the squares. The precision
-    that counts is that of LOLE and of EENS.
-    """
-
-    least_count = LEAST_WEIGHTED_SAMPLES
-
-    def __init__(self, arcs: FlowArcs, candidates: Candidates) -> None:
-        self.steps = np.zeros((FIGURE_COUNT, len(arcs.demand), 2))
-        self.gains = np.zeros((_GAIN_FIGURE_COUNT, len(arcs.variables.chances), 2))
-        self.largest = np.zeros(FIGURE_COUNT)
-        self.daily = DailyTally(candidates)
-        self._totals = np.zeros(FIGURE_COUNT)
-        self._squares = np.zeros(FIGURE_COUNT)
-
-    def _accumulate(self, by_stratum: list[_Drawn]) -> None:
-        for drawn in by_stratum:
-            squares = drawn.figures**2
-            for row, sums in enumerate(self.steps):
-                np.add.at(sums[:, 0], drawn.steps, drawn.figures[row])
-                np.add.at(sums[:, 1], drawn.steps, squares[row])
-            self._totals += drawn.figures.sum(axis=1)
-            self._squares += squares.sum(axis=1)
-            self.largest = np.maximum(self.largest, drawn.figures.max(axis=1, initial=0))
-            self.gains += drawn.gains
-            self.daily.add(drawn.daily)
-
-    def _relative_errors(self) -> list[float]:
-        rows = _FIGURES_FOR_RTOL
-        if not self._totals[rows].all():
-            return [np.inf]
-        sums = Sums(self._totals[rows], np.sqrt(self._squares[rows]), self.largest[rows])
-        low, high = sums.interval(self.count, np.inf, weighted=True)
-        return list(map(error_of_amount, low, high))
-
-
-def by_samples(
-    arcs: FlowArcs, curve: LoadCurve, sampling: SamplingOptions, budget: Budget
-) -> Answer[Losses]:
-    """Sample until the options are met or the time is up, and return the sums."""
-    with budget.for_first_samples():
-        sampler = _Sampler(arcs, curve, sampling.seed, budget)
-        tally = _LossTally(arcs, sampler.candidates)
-        ending = sampling.within(budget, sampler.batch_bytes).collect(sampler, tally, budget)
-    losses = Losses(
-        steps=tally.steps,
-        gains=partial(np.array, tally.gains),
-        samples=tally.count,
-        largest=tally.largest,
-        converged=ending.converged,
-        daily=tally.daily.estimate(tally.count, tally.largest[LOSS_CHANCE]),
-    )
-    return sampled_answer(losses, ending, tally.error())

@@ -29,6 +29,7 @@ class _DefensivePart(NamedTuple):
 
     A variable with the odds o of being failed or derated gets the odds
     `expected_down` * o**e / sum(o**e), where e is `odds_exponent`, unless o is higher already.
+    Odds above 1 count as 1 here, or a variable that is mostly down would take all.
     """
 
     expected_down: float  # roughly, as long as all the raised odds are small
@@ -169,7 +170,7 @@ def _log_changes(tilts: list[Tilt], shape: tuple[int, ...]) -> Any:
 def _defensive_tilt(chances: Floats, part: _DefensivePart, steps: Floats) -> Tilt:
     """Return the tilt of a defensive part, from the true chances of the levels."""
     odds = chances[:, 1:].sum(axis=1) / np.maximum(chances[:, WHOLE], _LEAST_CHANCE_UP)
-    proportions = odds**part.odds_exponent
+    proportions = np.minimum(odds, 1) ** part.odds_exponent
     raised = part.expected_down * proportions / (proportions.sum() or 1)
     variables = np.flatnonzero(raised > odds)
     not_whole = np.arange(chances.shape[1]) != WHOLE

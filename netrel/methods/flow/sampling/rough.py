@@ -16,6 +16,7 @@ import numpy as np
 from netrel._core.base.guard import check_time
 from netrel._support.typing import Floats, Indices, Integers
 from netrel.methods.flow.arcs import SLACK, FlowArcs
+from netrel.methods.flow.sampling.allowances import Allowances
 from netrel.methods.flow.sampling.bottlenecks import (
     Tilt,
     draw_levels,
@@ -44,7 +45,9 @@ class _StepLaw(NamedTuple):
 class RoughTilts:
     """Makes rough tilts for the bottlenecks of one network."""
 
-    def __init__(self, arcs: FlowArcs, most_laws: int, rng: "np.random.Generator") -> None:
+    def __init__(
+        self, arcs: FlowArcs, allowances: Allowances, most_laws: int, rng: "np.random.Generator"
+    ) -> None:
         """Prepare the network's incidence matrices, and the bins of the steps.
 
         There is memory for `most_laws` laws of the steps. Any further law is the uniform one.
@@ -52,6 +55,7 @@ class RoughTilts:
         from scipy.sparse import csr_array
 
         self._arcs = arcs
+        self._allowances = allowances
         self._most_laws = most_laws
         self._rng = rng
         self._uniform = np.full(len(arcs.demand), 1 / len(arcs.demand))
@@ -82,7 +86,7 @@ class RoughTilts:
         """Yield the tilts of a group of bottlenecks, which are worked out together in arrays.
 
         A bottleneck's *margin* is what can flow into it less its demand, with everything up. It is
-        short if its failures take away more than that.
+        short if its failures take away more than that, and than its allowance.
         """
         arcs = self._arcs
         count = len(bottlenecks)
@@ -96,6 +100,7 @@ class RoughTilts:
         demands = np.where(demands > 0, demands, arcs.peak)
         amounts = np.minimum(amounts, _MOST_USEFUL * demands[owners, None])
         margins = _sums(owners, amounts * signs[:, None], count)
+        margins += np.array(list(map(self._allowances.of, bottlenecks)))[:, None]
         fails = (signs > 0) & (np.diff(arcs.causes.first)[members] > 0)
         if not fails.any():
             yield from [None] * count

@@ -16,6 +16,7 @@ from netrel._support.budget import Budget
 from netrel._support.typing import Flags, Floats, Indices, Integers
 from netrel.methods.flow.arcs import FlowArcs
 from netrel.methods.flow.losses import LOSS_CHANCE
+from netrel.methods.flow.sampling.allowances import Allowances
 from netrel.methods.flow.sampling.bottlenecks import Tilt, draw_levels, tilts_for
 from netrel.methods.flow.sampling.clusters import clusterings
 from netrel.methods.flow.sampling.proposal import ShortfallProposal, loss_shares
@@ -63,13 +64,22 @@ class BottleneckSearch:
     """
 
     def __init__(
-        self, arcs: FlowArcs, is_candidate: Flags, rng: "np.random.Generator", budget: Budget
+        self,
+        arcs: FlowArcs,
+        is_candidate: Flags,
+        care: float,
+        rng: "np.random.Generator",
+        budget: Budget,
     ) -> None:
-        """`is_candidate` flags the steps that can be the worst of their day."""
+        """`is_candidate` flags the steps that can be the worst of their day.
+
+        `care` is the share of the usual number of bottlenecks that may get a precise tilt.
+        """
         self._arcs = arcs
         self._is_candidate = is_candidate
         self._rng = rng
         self._kernel = arcs.kernel(budget.guard())
+        self._allowances = Allowances(arcs, budget.guard())
         self._tilts: list[Tilt] = []
         self._bottleneck_of_tilt: list[bytes] = []
         self._tried: set[bytes] = set()
@@ -78,15 +88,16 @@ class BottleneckSearch:
         seconds_each = _SECONDS_PER_BOTTLENECK
         seconds_each += _SECONDS_PER_STEP_OR_ARC * (step_count + len(arcs.tails))
         affordable = _TIME_PER_ROUND * (budget.seconds or np.inf) / seconds_each
-        self._most_tried = int(np.clip(affordable, _LEAST_TRIED, _MOST_TRIED))
+        self._most_tried = int(max(min(affordable, care * _MOST_TRIED), _LEAST_TRIED))
         fitting = min(_MEMORY_SHARE * budget.memory, _MOST_BYTES) / (_BYTES_PER_STEP * step_count)
         self._most_kept = int(np.clip(fitting, 1, _MOST_KEPT))
-        self._rough_maker = RoughTilts(arcs, self._most_kept, rng)
+        self._rough_maker = RoughTilts(arcs, self._allowances, self._most_kept, rng)
         self._rough: dict[bytes, Tilt | None] = {}
         self._clusters: dict[bytes, None] = {}
         vertices = np.arange(arcs.size - 2, dtype=np.int32)  # without the supply and the demand
         for leaders in clusterings(arcs):
-            self._clusters.update(dict.fromkeys(_grouped(vertices, leaders[vertices])))
+            clusters = self._allowances.able_to_lose(_grouped(vertices, leaders[vertices]))
+            self._clusters.update(dict.fromkeys(clusters))
 
     def extend(self, samples: Iterable[tuple[Levels, Integers]]) -> ShortfallProposal:
         """Add the bottlenecks of some batches of levels and steps, and return the new proposal."""
@@ -95,7 +106,7 @@ class BottleneckSearch:
             sides = self._kernel.short_sides(levels, steps)
             for side in {side.tobytes(): side for side in sides}.values():
                 check_time()
-                parts = _connected_parts(self._arcs, side)
+                parts = self._allowances.bottlenecks_among(_connected_parts(self._arcs, side))
                 untried.update((part, None) for part in parts if part not in self._tried)
             chosen = dict.fromkeys(_smallest_and_largest(list(untried), self._most_tried))
             self._put_off(part for part in untried if part not in chosen)
@@ -104,8 +115,9 @@ class BottleneckSearch:
         for vertices in untried:
             check_time()
             inside = np.zeros(self._arcs.size, bool)
-            inside[np.frombuffer(vertices, np.int32)] = True
-            for tilt in tilts_for(self._arcs, inside, self._rng):
+            members = np.frombuffer(vertices, np.int32)
+            inside[members] = True
+            for tilt in tilts_for(self._arcs, inside, self._allowances.of(members), self._rng):
                 self._tilts.append(self._favouring_candidates(tilt))
                 self._bottleneck_of_tilt.append(vertices)
             if len(self._tilts) > _OVERFILL * self._most_kept:

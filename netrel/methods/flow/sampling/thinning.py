@@ -157,9 +157,10 @@ class Thinning:
         """Return a stage in which each flagged variable is down with Q = q**power."""
         chances = self._arcs.variables.chances.copy()
         down = np.minimum(chances[:, 1:].sum(axis=1), 1)
+        down[down == 0] = 1  # so a variable that is never down is not raised, and has no rate
         raised = np.where(variables, down**power, down)
         chances[:, 1:] = chances[:, 1:] / down[:, None] * raised[:, None]
-        chances[:, WHOLE] = 1 - raised
+        chances[:, WHOLE] = np.maximum(1 - chances[:, 1:].sum(axis=1), 0)
         return _Stage(chances, np.log(raised) - np.log(down))
 
     def _power(
