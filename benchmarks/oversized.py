@@ -129,6 +129,12 @@ def _exhaust(sets):
     deque(sets, maxlen=0)
 
 
+def _two_types(network):
+    """Return the arguments of `survival_signature` for links whose types take turns."""
+    types = {link: number % 2 for number, link in enumerate(network.link_ids)}
+    return {"types": types, "samples": 10**9, "seed": 1}
+
+
 def _renewals(network):
     """Return the arguments of `improve` for choosing 30 of 200 quicker repairs."""
     links = network.link_ids[:200]
@@ -205,6 +211,7 @@ CALLS = {
     "pairs": Call(nr.pairs, 20),
     "pairs with short routes": Call(nr.pairs, 25, given(hops=3)),
     "spectrum": Call(nr.cut_spectrum, "water-Net6", given(samples=10**9, seed=1)),
+    "signature": Call(nr.survival_signature, 20, _two_types),
     "simulation": Call(nr.simulate, 60, given(runs=10**9, seed=1)),
     "its formula": Call(nr.simulate, 12, given(phi="formula")),
     "rare failures": Call(nr.simulate, 150, given(horizon=0.01, rare=True)),

@@ -79,6 +79,8 @@ if TYPE_CHECKING:
         SupplyPeriods,
     )
     from netrel.analyses.supply.analysis import NodeSupply, SupplyResult, supply
+    from netrel.analyses.survival_signature.analysis import survival_signature
+    from netrel.analyses.survival_signature.result import SurvivalSignature
     from netrel.analyses.table import Table
     from netrel.io.reading import from_pandapower, from_wntr, read
     from netrel.io.writing import write
@@ -102,6 +104,8 @@ _LATER = {
     "analyses.compile.model": "CompiledModel Gradient compile",
     "analyses.cut_spectrum.analysis": "cut_spectrum",
     "analyses.cut_spectrum.result": "CutSpectrum",
+    "analyses.survival_signature.analysis": "survival_signature",
+    "analyses.survival_signature.result": "SurvivalSignature",
     "analyses.disjoint_products.analysis": "disjoint_products",
     "analyses.disjoint_products.result": "DisjointProducts Product",
     "analyses.factor.formula": "Formula factor",
@@ -203,6 +207,7 @@ __all__ = [
     "SupplyImportanceResult",
     "SupplyPeriods",
     "SupplyResult",
+    "SurvivalSignature",
     "SwitchingStep",
     "Table",
     "Terminals",
@@ -244,6 +249,7 @@ __all__ = [
     "suggest",
     "supply",
     "supply_importance",
+    "survival_signature",
     "trace",
     "write",
 ]

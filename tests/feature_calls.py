@@ -23,6 +23,7 @@ NODES = {
     "t": {"demand": 3},
 }
 ENDS = nr.Terminals(["s", "t"])
+LINK_TYPES = {link: "feeder" if "s" in link else "branch" for link in CAPACITIES}
 
 # The tables that analyses take.
 STORM = pandas.DataFrame({"event": "storm", "rate": 0.1, "link": list(CAPACITIES), "q": 0.2})
@@ -203,6 +204,7 @@ CALLS = {
     "disjoint_products": Call(_CRITERION),
     "factor": Call(_CRITERION),
     "cut_spectrum": Call(_CRITERION, sampling=_SAMPLING),
+    "survival_signature": Call(_CRITERION | {"types": LINK_TYPES}, sampling=_SAMPLING),
     "compile": Call(_CRITERION, compiled_reliability),
     "Stepper": Call(_CRITERION, stepped_states),
     "fit_rates": Call(

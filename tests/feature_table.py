@@ -42,6 +42,7 @@ minimal_paths      yes    yes      no       no        no     no         -
 disjoint_products  yes    yes      no       no        no     no         -
 factor             yes    no       no       no        no     no         -
 cut_spectrum       yes    yes      no       no        no     no         -
+survival_signature yes    yes      no       no        no     no         -
 compile            yes    yes      yes      no        yes    -          -
 Stepper            yes    yes      yes      no        yes    -          -
 fit_rates          -      -        -        -         -      -          -
@@ -72,6 +73,7 @@ minimal_paths      -        -        -
 disjoint_products  -        -        -
 factor             -        -        -
 cut_spectrum       -        -        -
+survival_signature -        -        -
 compile            -        -        -
 Stepper            -        -        -
 fit_rates          -        -        -
@@ -102,6 +104,7 @@ minimal_paths      yes          yes        yes       no                no       
 disjoint_products  yes          yes        yes       yes               yes       yes     yes
 factor             yes          yes        yes       no                no        no      no
 cut_spectrum       yes          yes        yes       yes               yes       yes     yes
+survival_signature yes          yes        yes       yes               yes       yes     yes
 compile            yes          yes        yes       yes               yes       yes     yes
 Stepper            yes          yes        yes       yes               yes       yes     yes
 fit_rates          -            -          -         -                 -         -       -
@@ -132,6 +135,7 @@ minimal_paths      -      yes      -     -        -         -       yes
 disjoint_products  -      yes      -     yes      yes       -       yes
 factor             -      yes      -     -        -         -       yes
 cut_spectrum       -      yes      yes   yes      yes       -       yes
+survival_signature -      yes      yes   yes      yes       -       yes
 compile            -      yes      -     -        -         -       -
 Stepper            -      -        -     -        -         -       -
 fit_rates          yes    yes      -     -        -         yes     yes

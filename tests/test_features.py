@@ -179,6 +179,7 @@ ARGUMENTS_WITH_FEATURE = {
     ("hazard", "nodes"): {"events": storm_that_also_strikes("node", "a")},
     ("hazard", "risks"): {"events": storm_that_also_strikes("risk", "duct")},
     ("cut_spectrum", "nodes"): {"elements": "both"},
+    ("survival_signature", "nodes"): {"types": {"sa": "link", "sb": "link", "a": "node"}},
     ("adequacy", "profile"): {"profiles": LOADS.assign(night=[1.0, 0.5])},
     ("Stepper", "nodes"): {"failed_nodes": ["a"]},
     ("Stepper", "risks"): {"failed_risks": ["duct"]},

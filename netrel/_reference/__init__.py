@@ -17,7 +17,8 @@ Module         Twin of (in `netrel._core`)
 `parts`        `flow.decomposition` with `flow.repairable`
 `periods`      `simulation.periods`
 `planar`       `planar.sweep` with `planar.transfers`, `planar.schedule`
-`problems`     `planning.planner`, `frontier.reachability`, `frontier.truncation`, `tape.replay`
+`problems`     `planning.planner`, `frontier.reachability`, `frontier.truncation`, `tape.replay`,
+               `tape.modular`
 `products`     `products.conditions`, `products.expansion`, `products.pairwise`
 `restoration`  `supply.restoration`, `supply.backfeed`, `supply.outcomes`
 `risks`        `tape.conditioned`

@@ -10,6 +10,7 @@ A state has a flag for each link, then each node and then each risk, which is Tr
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -221,3 +222,26 @@ def spectrum(network: Network, criterion: Criterion | None, owners: Sequence[int
             if not works([element not in down for element in range(element_count)]):
                 counts[size] += 1
     return counts
+
+
+def signature(
+    network: Network, criterion: Criterion | None, members: Sequence[Sequence[int]]
+) -> dict[tuple[int, ...], Fraction]:
+    """Return the share of the states that work, by the number of working elements of each type.
+
+    `members` has the elements of each type. All other elements are up.
+    """
+    works = PlainStructure(network, criterion)
+    element_count = len(network.link_ids) + len(network.node_ids)
+    shares = {}
+    for working in itertools.product(*(range(len(of_type) + 1) for of_type in members)):
+        choices = [
+            itertools.combinations(of_type, len(of_type) - count)
+            for of_type, count in zip(members, working, strict=True)
+        ]
+        outcomes = []
+        for down_by_type in itertools.product(*choices):
+            down = set(itertools.chain(*down_by_type))
+            outcomes.append(works([element not in down for element in range(element_count)]))
+        shares[working] = Fraction(sum(outcomes), len(outcomes))
+    return shares

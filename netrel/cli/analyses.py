@@ -1,19 +1,24 @@
 """The commands that give figures: each turns its options into one call of the library."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import netrel
-from netrel.analyses.cut_spectrum import analysis as spectrum
+from netrel._support import checks
+from netrel.analyses.cut_spectrum import choice as spectrum
 from netrel.analyses.cut_spectrum.rates import read_rates
 from netrel.analyses.results import Shown
+from netrel.analyses.survival_signature.element_types import read_types
 from netrel.cli import options, pictures
 from netrel.cli.command import Command
 from netrel.cli.printout import Printout
+from netrel.errors import InputError
 from netrel.methods.settings import METHODS
+from netrel.model.ids import as_typed
+from netrel.model.network import system_of
 from netrel.output.flow_views import of_flow
 from netrel.output.sections import Section
 
@@ -97,6 +102,69 @@ def _spectrum(network: netrel.Network, arguments: Namespace) -> Shown:
             **parallel,
         )
     return result.availability(*arguments.rates) if arguments.rates else result
+
+
+def _type_and_chance(text: str) -> tuple[str, float]:
+    """Read one value of --type-p, such as "iron=0.9"."""
+    name, equals, chance = text.rpartition("=")
+    if not equals:
+        raise ArgumentTypeError(f"expected a type and its probability, as iron=0.9, not {text!r}")
+    return name, options.number(chance)
+
+
+def _add_signature(parser: ArgumentParser) -> None:
+    """Add the options of ``netrel signature``."""
+    add = parser.add_argument
+    add("--types", metavar="COLUMN", help="the column with the types; what has none never fails")
+    add("--elements", choices=spectrum.ELEMENTS, default="both", help="what can have a type")
+    add("--method", choices=spectrum.METHODS, default="auto")
+    add("--samples", type=options.count, default=_DEFAULT_SAMPLES, metavar="N", help="if sampling")
+    add(
+        "--type-p",
+        nargs="+",
+        type=_type_and_chance,
+        metavar="TYPE=P",
+        help="print the reliability, if each type works with this probability, as iron=0.9",
+    )
+
+
+def _check_signature(arguments: Namespace) -> None:
+    """Refuse a missing --types, and a --type-p that no network could take."""
+    if arguments.types is None:
+        raise InputError("give --types the column that holds each element's type")
+    names = [name for name, _ in arguments.type_p or ()]
+    for name, chance in arguments.type_p or ():
+        checks.probability(f"--type-p of {name!r}", chance)
+        if names.count(name) > 1:
+            raise InputError(f"--type-p names {name!r} twice")
+
+
+def _chances_by_type(network: netrel.Network, arguments: Namespace) -> dict[Any, float]:
+    """Return --type-p by the network's types, which need not be texts. It must name them all."""
+    types, _ = read_types(system_of(network), arguments.types, arguments.elements)
+    chances = {as_typed(name): chance for name, chance in arguments.type_p}
+    if chances.keys() != set(map(as_typed, types)):
+        listed = ", ".join(map(as_typed, types))
+        raise InputError(f"--type-p must name each of the types and no other: {listed:.200}")
+    return {name: chances[as_typed(name)] for name in types}
+
+
+def _signature(network: netrel.Network, arguments: Namespace) -> Shown:
+    """Run ``netrel signature``. With --type-p, return the reliability that follows from it."""
+    chances = _chances_by_type(network, arguments) if arguments.type_p else None
+    with options.parallel(arguments) as parallel:
+        result = netrel.survival_signature(
+            network,
+            options.criterion(network, arguments),
+            arguments.types,
+            elements=arguments.elements,
+            method=arguments.method,
+            samples=arguments.samples,
+            seed=arguments.seed,
+            **options.budget(arguments),
+            **parallel,
+        )
+    return result.reliability(chances) if chances else result
 
 
 def _add_flow(parser: ArgumentParser) -> None:
@@ -192,6 +260,19 @@ COMMANDS = (
         _spectrum,
         pictures.spectrum,
         check=_check_spectrum,
+    ),
+    Command(
+        "signature",
+        "netrel signature mains.csv --types material --terminals R-1 J-42",
+        (
+            options.add_criterion,
+            _add_signature,
+            options.add_seed,
+            options.add_workers,
+            options.add_budget,
+        ),
+        _signature,
+        check=_check_signature,
     ),
     Command(
         "flow",

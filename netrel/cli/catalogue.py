@@ -66,6 +66,9 @@ COMMANDS = (
         "spectrum", "analyses", "how many sets of each number of failed elements end the network"
     ),
     CatalogueEntry(
+        "signature", "analyses", "the chance to work, by how many elements of each type work"
+    ),
+    CatalogueEntry(
         "simulate",
         "simulate",
         "the chance of no failure up to each time; with --supply, good and bad years for customers",

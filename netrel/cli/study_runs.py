@@ -34,6 +34,7 @@ _TITLES = {
     "fit": "Failure rates",
     "info": "The network",
     "spectrum": "Cut spectrum",
+    "signature": "Survival signature",
     "simulate": "Simulation",
     "flow": "Flow and demand",
     "hazard": "Hazards",

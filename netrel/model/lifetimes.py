@@ -466,6 +466,11 @@ def as_lifetime(name: str, law: Any) -> Lifetime:
     return wrapped
 
 
+def is_law(value: object) -> bool:
+    """Return whether a value is a `Lifetime` or a SciPy distribution."""
+    return isinstance(value, Lifetime) or _is_scipy_distribution(value)
+
+
 def _is_scipy_distribution(law: object) -> bool:
     """Return whether an object has one of SciPy's two interfaces, and is no class."""
     if isinstance(law, type):

@@ -29,6 +29,7 @@ _VIEWS: dict[str, _View] = {
     "netrel.analyses.adequacy.result:AdequacyResult": condition_views.of_adequacy,
     "netrel.analyses.compare.result:Comparison": comparison.of_comparison,
     "netrel.analyses.cut_spectrum.result:CutSpectrum": network_views.of_spectrum,
+    "netrel.analyses.survival_signature.result:SurvivalSignature": network_views.of_signature,
     "netrel.analyses.disjoint_products.result:DisjointProducts": network_views.of_products,
     "netrel.analyses.fit_rates.result:RateFit": fit_views.of_fit,
     "netrel.analyses.fit_rates.result:RateTable": fit_views.of_rates,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from netrel.analyses.simulate.outages import Outages
     from netrel.analyses.simulate.result import SimulationResult
     from netrel.analyses.simulate.trace import Trace
+    from netrel.analyses.survival_signature.result import SurvivalSignature
 
 # The figures of the cycle of failure and repair, in the order that `headline` takes.
 _CYCLE = ("unavailability", "frequency", "mean_down", "mean_up")
@@ -200,6 +201,14 @@ def of_trace(result: Trace, rows: int | None) -> list[Section]:
 def of_spectrum(result: CutSpectrum, rows: int | None) -> list[Section]:
     """Return the sections of `cut_spectrum`: its fields and its table."""
     return [_field_section(result), Section.table(result._rows(), rows)]
+
+
+def of_signature(result: SurvivalSignature, rows: int | None) -> list[Section]:
+    """Return the sections of `survival_signature`. The entries with fewest failures come first."""
+    entries = result._by_failures()
+    shown = entries[:rows]
+    table = Section(result._rows_of(shown), is_table=True, left_out=len(entries) - len(shown))
+    return [_field_section(result), table]
 
 
 def of_products(result: DisjointProducts, rows: int | None) -> list[Section]:

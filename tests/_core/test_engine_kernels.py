@@ -13,6 +13,7 @@ import netrel as nr
 from netrel._core.base.guard import Guard
 from netrel._core.frontier import engine
 from netrel._core.planning.planner import make_plan
+from netrel._core.tape.modular import ModularProgram
 from netrel._core.tape.replay import Replay
 from netrel._reference.problems import StateSum
 from netrel.methods.engine.formulation import Assumptions, Formulation, formulate
@@ -213,3 +214,29 @@ def test_replay_modulo_a_prime():
     residues = case.replay("residues", prime).totals(up.astype(float), down.astype(float)) % prime
     expected = [case.twin.totals(*row) for row in zip(up.tolist(), down.tolist(), strict=True)]
     assert residues.T.tolist() == [[total % prime for total in row] for row in expected]
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_modular_program_gives_the_totals_at_each_point(plain):
+    case = sample(1)
+    prime = 134217689
+    groups = np.arange(len(case.up), dtype=np.int32) % 3
+    down = np.random.default_rng(1).integers(prime, size=(18, 3))  # more points than one pass takes
+    program = ModularProgram(engine.record(case.plan(), Guard(), Guard()), groups, 3, Guard())
+    residues = program.totals(down, prime, Guard(), plain)
+    for point in (0, 15, 17):
+        expected = case.twin.totals([1] * len(groups), down[point, groups].tolist())
+        assert residues[:, point].tolist() == [total % prime for total in expected]
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_modular_program_with_long_sums_and_merged_terms_agrees_with_the_replay(plain):
+    formulation = formulation_of(nr.Network(nx.complete_graph(9), 0.5), nr.Terminals([0, 1]))
+    tape = engine.record(make_plan(formulation.problem), Guard(), Guard())
+    prime = 134217689
+    groups = np.arange(tape.variable_count, dtype=np.int32)
+    program = ModularProgram(tape, groups, len(groups), Guard())
+    assert program.product_count < tape.term_count
+    down = np.random.default_rng(1).integers(prime // 2, size=(8, len(groups)))
+    replayed = Replay(tape, "residues", MEMORY, prime).totals(np.ones(down.shape), down * 1.0)
+    assert program.totals(down, prime, Guard(), plain).tolist() == (replayed % prime).tolist()

@@ -58,6 +58,9 @@ RESULTS = {
     "availability": lambda study: nr.availability(study.net),
     "availability.times": lambda study: nr.availability(study.net, t=[1, 2]),
     "cut_spectrum": lambda study: nr.cut_spectrum(study.net),
+    "survival_signature": lambda study: nr.survival_signature(
+        study.net, types=dict.fromkeys(study.net.link_ids, "pipe")
+    ),
     "cut_spectrum.availability": lambda study: nr.cut_spectrum(study.net).availability(1, 9),
     "cut_spectrum.reliability": lambda study: nr.cut_spectrum(study.net).reliability([0.5, 0.9]),
     "disjoint_products": lambda study: nr.disjoint_products(study.net, ENDS),

@@ -20,7 +20,7 @@ from netrel._core.sampling import cut_tree
 from netrel._core.structures import bitmask
 from netrel._support import budget
 from netrel.analyses.adequacy import analysis as load_analysis
-from netrel.analyses.cut_spectrum import analysis as spectrum_analysis
+from netrel.analyses.cut_spectrum import choice as spectrum_choice
 from netrel.analyses.disjoint_products import choice as choice_of_sets
 from netrel.analyses.flow_availability import analysis as flow_analysis
 from netrel.analyses.hazard import analysis as hazard_analysis
@@ -63,7 +63,7 @@ OF_A_CRITERION = (
     "importance",
 )
 OF_SUPPLY = ("supply", "supply_importance", "pairs")
-OF_THE_ENGINE = (*OF_A_CRITERION, *OF_SUPPLY, "compiled_model", "hazard", "spectrum")
+OF_THE_ENGINE = (*OF_A_CRITERION, *OF_SUPPLY, "compiled_model", "hazard", "spectrum", "signature")
 
 # The first threshold of the bounds, so high that even a small network has states to drop.
 COARSE_THRESHOLD = 0.03
@@ -420,11 +420,11 @@ def auto_falls_back_on_sampling(forcing):
     _watch_auto_choose(forcing, "sampling")
 
 
-@path(("spectrum",))
+@path(("spectrum", "signature"))
 def spectrum_falls_back_on_sampling(forcing):
     _refuse_exact_methods(forcing)
     forcing.trial.exact = "auto"
-    forcing.watch(spectrum_analysis, "_sampled")
+    forcing.watch(spectrum_choice, "_sampled")
 
 
 @path(("importance",), criteria=("Custom",))

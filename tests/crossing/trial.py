@@ -29,6 +29,7 @@ OF_RESTORATION = (
     "suggest",
     "formulas",
     "spectrum",
+    "signature",
 )
 
 

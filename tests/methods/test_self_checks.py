@@ -8,6 +8,7 @@ import pytest
 
 import netrel as nr
 from netrel._core.frontier import engine
+from netrel.analyses.cut_spectrum import counting
 from netrel.errors import SelfCheckError
 from netrel.methods.engine import circuit
 from netrel.methods.engine.identities import require_all_states
@@ -39,7 +40,6 @@ class FaultyReplay:
         ("forward", lambda net: nr.reliability(net, t=[1, 2, 3])),
         ("forward", nr.availability),
         ("forward", nr.importance),
-        ("forward", nr.cut_spectrum),
         ("forward", lambda net: nr.supply(net, SOURCES)),
         ("forward", lambda net: nr.supply_importance(net, SOURCES)),
         ("forward", lambda net: nr.compile(net).reliability()),
@@ -59,6 +59,29 @@ def test_a_faulty_replay_is_noticed(faulty_pass, analysis, monkeypatch):
     monkeypatch.setattr(circuit, "Replay", make_faulty_replay)
     with pytest.raises(SelfCheckError, match=r"internal check failed.*bug in netrel"):
         analysis(grid(3, 3, links=PIPE))
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        nr.cut_spectrum,
+        lambda net: nr.survival_signature(net, types={link: link[0][0] for link in net.link_ids}),
+    ],
+)
+def test_a_faulty_count_is_noticed(analysis, monkeypatch):
+    make_sound_program = counting.ModularProgram
+
+    class FaultyProgram:
+        def __init__(self, *arguments):
+            self.program = make_sound_program(*arguments)
+            self.nbytes = self.program.nbytes
+
+        def totals(self, *arguments):
+            return self.program.totals(*arguments) // 2
+
+    monkeypatch.setattr(counting, "ModularProgram", FaultyProgram)
+    with pytest.raises(SelfCheckError, match=r"internal check failed.*bug in netrel"):
+        analysis(grid(3, 3))
 
 
 @pytest.mark.parametrize("budgets", [{}, {"max_time": 100}], ids=["direct", "general"])

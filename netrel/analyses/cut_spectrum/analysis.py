@@ -1,44 +1,27 @@
 """Finds a cut spectrum, by the frontier engine, by enumeration or by sampling."""
 
-import math
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from netrel._support import checks
 from netrel._support.budget import Budget
-from netrel._support.message_parts import Argument, FunctionName, Message
-from netrel._support.self_checks import require_identity
+from netrel._support.message_parts import FunctionName, Message
 from netrel._support.typing import Integers
 from netrel._support.units import MemorySize, Time
-from netrel.analyses.cut_spectrum.counting import binomials, count_working
+from netrel.analyses.cut_spectrum.choice import ELEMENTS, METHODS, count_failing_sets
+from netrel.analyses.cut_spectrum.parts import MAX_PARTS, Parts
 from netrel.analyses.cut_spectrum.result import CutSpectrum
-from netrel.analyses.cut_spectrum.sampled import count_failed_orders
 from netrel.analyses.question import Question
 from netrel.errors import InputError, TooLargeError
-from netrel.methods.answers import Answer, sampled_answer
-from netrel.methods.engine.exact import Enumerator, Solver, solver_for
-from netrel.methods.engine.formulation import Assumptions
-from netrel.methods.estimation.fallback import guaranteed_or_sampled
-from netrel.methods.estimation.loop import SamplingOptions
 from netrel.methods.settings import Settings
-from netrel.model.arrays.resolved import Function, Reach, ResolvedCriterion, Size
+from netrel.model.arrays.resolved import Function
 from netrel.model.criteria import Criterion, resolve
 from netrel.model.network import Network, system_of
 from netrel.model.system import System
 
 __all__ = ["cut_spectrum"]
-
-METHODS = ("auto", "exact", "engine", "enumeration", "sampling")
-ELEMENTS = ("links", "nodes", "both")
-# A *part* is one of the identical things that fail: a node, a link, or a segment of a link. The
-# counts for n parts take n² / 10 bytes, and the time to find them grows faster still.
-MAX_PARTS = 20_000
-# The counts for n parts need replays at about n points, modulo a number of primes that grows with
-# n. The planner is told that they cost as much as n² divided by this number of single runs.
-_SQUARED_PARTS_PER_RUN = 500
 
 
 def cut_spectrum(
@@ -116,7 +99,8 @@ def cut_spectrum(
     """
     system = system_of(network).require_plain("cut_spectrum")
     resolved = resolve(system, criterion)
-    parts = _part_counts(system, checks.choice("elements", elements, ELEMENTS), segments)
+    checks.choice("elements", elements, ELEMENTS)
+    parts = Parts.alike(_part_counts(system, elements, segments))
     settings = Settings(
         method=method,
         rtol=None,
@@ -130,10 +114,15 @@ def cut_spectrum(
         methods=METHODS,
         in_python=isinstance(resolved, Function),
     )
-    sampling_budget = Budget(max_memory, max_time)  # without the default time limit of "auto"
-    exactly = partial(_exact, system, resolved, parts, method)
-    sample = partial(_sampled, system, resolved, parts, settings.sampling, sampling_budget)
-    return guaranteed_or_sampled(settings, exactly, sample).figures
+    failing = count_failing_sets(system, resolved, parts, settings, Budget(max_memory, max_time))
+    return CutSpectrum(
+        n=parts.total,
+        method=failing.method,
+        samples=failing.samples,
+        converged=failing.converged,
+        _counts=tuple(failing.counts.tolist()),
+        _question=Question(inputs=system.topology.reading.inputs),  # It has no units.
+    )
 
 
 def _part_counts(system: System, elements: str, segments: object) -> Integers:
@@ -157,70 +146,3 @@ def _part_counts(system: System, elements: str, segments: object) -> Integers:
             Message("For the indices of any network, use ", FunctionName("availability")),
         )
     return np.array(parts, np.int64)
-
-
-def _exact(
-    system: System, resolved: ResolvedCriterion, parts: Integers, method: str, budget: Budget
-) -> Answer[CutSpectrum]:
-    """Return the exact spectrum, by the frontier engine or by enumeration."""
-    assumptions = Assumptions.of_perfect(parts == 0)
-    size = int(parts.sum())
-    if method == "enumeration":
-        solver: Solver = Enumerator(system, resolved, assumptions, budget)
-    elif method == "engine" and isinstance(resolved, Function):
-        raise InputError(
-            Message(
-                "the engine cannot take this criterion; use ", Argument("method", "enumeration")
-            )
-        )
-    else:
-        runs = 1 + size * size / _SQUARED_PARTS_PER_RUN
-        solver = solver_for(system, resolved, assumptions, budget, runs=runs)
-    working = count_working(solver, parts, _fewest_parts_up(system, resolved, parts))
-    failing = tuple(sets - count for sets, count in zip(binomials(size), working, strict=True))
-    require_identity(min(failing) >= 0, "no more sets of failures leave it working than there are")
-    method_used = "enumeration" if isinstance(solver, Enumerator) else "engine"
-    spectrum = CutSpectrum(
-        n=size, method=method_used, samples=None, _counts=failing, _question=_question_of(system)
-    )
-    return Answer(spectrum, "exact")
-
-
-def _question_of(system: System) -> Question:
-    """Return what a spectrum remembers: only the network's files, since it has no units."""
-    return Question(inputs=system.topology.reading.inputs)
-
-
-def _fewest_parts_up(system: System, resolved: ResolvedCriterion, parts: Integers) -> int:
-    """Return a lower bound on the number of parts that are up in a working state.
-
-    Each node that must be reached needs a link of its own. The bound takes the links with the
-    fewest parts.
-    """
-    links_needed = 0
-    if isinstance(resolved, Reach):
-        links_needed = len(set(resolved.targets.tolist()) - set(resolved.sources.tolist()))
-    elif isinstance(resolved, Size):
-        links_needed = resolved.min_nodes - 1
-    link_parts = parts[: len(system.link_ids)]
-    return int(np.sort(link_parts)[:links_needed].sum())
-
-
-def _sampled(
-    system: System,
-    resolved: ResolvedCriterion,
-    parts: Integers,
-    sampling: SamplingOptions,
-    budget: Budget,
-) -> Answer[CutSpectrum]:
-    """Return a spectrum that is estimated from random orders in which the parts fail."""
-    failed_orders, ending = count_failed_orders(system, resolved, parts, sampling, budget)
-    spectrum = CutSpectrum(
-        n=int(parts.sum()),
-        method="sampling",
-        samples=ending.samples,
-        converged=ending.converged,
-        _counts=tuple(failed_orders),
-        _question=_question_of(system),
-    )
-    return sampled_answer(spectrum, ending, error=math.inf)

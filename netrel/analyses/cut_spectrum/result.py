@@ -15,7 +15,7 @@ from netrel._support.files import plain
 from netrel._support.statistics import binomial_interval
 from netrel._support.typing import Figure, Floats, Integers
 from netrel._support.units import Times
-from netrel.analyses.cut_spectrum.counting import binomials
+from netrel.analyses.cut_spectrum.parts import binomials
 from netrel.analyses.cut_spectrum.rates import read_failure_rate, read_rates
 from netrel.analyses.question import Question
 from netrel.analyses.results import (
@@ -107,18 +107,18 @@ class CutSpectrum(Result):
         """The number of failing sets of each size: exact integers, or floats if sampled."""
         if self.samples is None:
             return self._counts
-        return tuple(_quotients(self._failing, [self.samples] * (self.n + 1)).tolist())
+        return tuple(quotients(self._failing, [self.samples] * (self.n + 1)).tolist())
 
     @property
     def Z(self) -> Floats:
         """The share of the sets of each size that fail."""
-        return _quotients(self._failing, self._all)
+        return quotients(self._failing, self._all)
 
     @property
     def Z_star(self) -> Floats:
         """Z*: the chance that one more failure ends a network that works with i down."""
         steps = [(self.n - i) * working for i, working in enumerate(self._working)]
-        return _quotients(self._crossings, steps)
+        return quotients(self._crossings, steps)
 
     @property
     def Z_star_star(self) -> Floats:
@@ -127,7 +127,7 @@ class CutSpectrum(Result):
         failures_while_down = [(self.n - i) * failing for i, failing in enumerate(self._failing)]
         futile_repairs = [0, *failures_while_down[:-1]]
         all_repairs = [i * failing for i, failing in enumerate(self._failing)]
-        return _quotients(futile_repairs, all_repairs)
+        return quotients(futile_repairs, all_repairs)
 
     @property
     def interval(self) -> tuple[Floats, Floats]:
@@ -143,7 +143,7 @@ class CutSpectrum(Result):
     def signature(self) -> Floats:
         """The system signature: entry i - 1 is the chance that the i-th failure is critical."""
         steps_into_size = [i * sets for i, sets in enumerate(self._all)]
-        return _quotients(self._crossings[:-1], steps_into_size[1:])
+        return quotients(self._crossings[:-1], steps_into_size[1:])
 
     @cached_property
     def polynomial(self) -> tuple[int, ...]:
@@ -290,7 +290,7 @@ class CutSpectrum(Result):
         2.0
         """
         rate = read_failure_rate(failure_rate)
-        survives = _quotients(self._working, self._all)  # per i: the chance to survive i failures
+        survives = quotients(self._working, self._all)  # per i: the chance to survive i failures
         # At a rate of 1, the wait for the next failure after i failures is 1 / (n - i) on average.
         mean_waits = 1 / np.arange(self.n, 0, -1)
         life_at_unit_rate = math.inf if survives[-1] else survives[:-1] @ mean_waits
@@ -303,8 +303,7 @@ class CutSpectrum(Result):
 
     def _chance_of_size(self, log_chances: Floats) -> Floats:
         """Return the chance that exactly i elements are down, from the result of `_log_chances`."""
-        log_sets = np.array([math.log(count) for count in binomials(self.n)])
-        return np.asarray(np.exp(log_sets + log_chances))
+        return np.asarray(np.exp(_log_binomials(self.n) + log_chances))
 
     def _crossings_interval(self, log_chances: Floats) -> Floats:
         """Return the two ends of a sampled frequency at a failure rate of 1, along the first axis.
@@ -389,7 +388,7 @@ def _interval_of_mean(values: Floats, hits: Integers) -> Floats:
     return np.asarray((drops * chance_ends).sum(axis=-1))
 
 
-def _quotients(numerators: Sequence[int], denominators: Sequence[int]) -> Floats:
+def quotients(numerators: Sequence[int], denominators: Sequence[int]) -> Floats:
     """Return the quotients of two lists of integers, which may be too large for floats."""
     pairs = zip(numerators, denominators, strict=True)
     return np.array([_quotient(numerator, denominator) for numerator, denominator in pairs])
@@ -410,3 +409,13 @@ def _log_chances(n: int, up: Floats, down: Floats) -> Floats:
     return np.asarray(
         xlogy(n - failed, np.expand_dims(up, -1)) + xlogy(failed, np.expand_dims(down, -1))
     )
+
+
+def _log_binomials(n: int) -> Floats:
+    """Return the log of "n choose i", for i from 0 to n."""
+    return np.array([math.log(count) for count in binomials(n)])
+
+
+def chances_of_failures(n: int, up: Floats, down: Floats) -> Floats:
+    """Return the chance that exactly i of n like elements are down, with i as last axis."""
+    return np.asarray(np.exp(_log_binomials(n) + _log_chances(n, up, down)))

@@ -23,8 +23,8 @@ _DECISIONS = ("contents", "tables")
 # A test keeps both equal to what the command line has.
 COMMANDS = (
     *("supply", "report", "segments", "improve", "pairs", "fit", "info", "importance"),
-    *("reliability", "availability", "spectrum", "simulate", "flow", "hazard", "adequacy"),
-    *("factor", "paths", "cuts", "sdp"),
+    *("reliability", "availability", "spectrum", "signature", "simulate", "flow", "hazard"),
+    *("adequacy", "factor", "paths", "cuts", "sdp"),
 )
 COMMAND_KEYS = frozenset(
     """
@@ -33,7 +33,7 @@ COMMAND_KEYS = frozenset(
     max-link-length max-memory max-size max-steps max-time method min-nodes minimize momentary mttr
     new-switching-time nodes options outage per period phi profiles rare reach records resolution
     rtol runs samples seed segments sources start step suggest suggest-kind supply targets
-    terminals time title top trace weight workers
+    terminals time title top trace type-p types weight workers
     """.split()  # noqa: SIM905
 )
 # A study may come from someone else, so it cannot save files or name a server.

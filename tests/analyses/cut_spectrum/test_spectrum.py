@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import netrel as nr
 from netrel._reference import states
-from netrel.analyses.cut_spectrum.analysis import METHODS
+from netrel.analyses.cut_spectrum.choice import METHODS
 from netrel.output.display import as_text
 from tests.support import SMALL, cases, close, grid, questions
 

@@ -16,6 +16,7 @@ from tests.crossing.trial import check
 
 HORIZON = 0.5
 TIMES = [0.7, 0.01, 3, 0.2]  # out of order on purpose
+MOST_TYPED = 7  # elements get a type in a signature
 
 
 @check
@@ -232,6 +233,38 @@ def spectrum(trial):
             trial.agree("sampling", result.Z, shares, result.interval)
         else:
             assert list(result.Y) == counts.tolist()
+
+
+@check
+def signature(trial):
+    """The share of the states that work, by how many links and nodes of each random type work."""
+    if trial.refuses_equipment(nr.survival_signature):
+        return
+    link_count = trial.oracle.link_count
+    element_count = len(trial.case.data)
+    typed = trial.rng.sample(range(element_count), min(element_count, MOST_TYPED))
+    type_of = {element: trial.rng.choice("abc") for element in typed}
+    states = np.ones((2 ** len(typed), element_count), bool)
+    states[:, typed] = list(itertools.product([True, False], repeat=len(typed)))
+    entries = tuple(
+        states[:, [element for element in typed if type_of[element] == name]].sum(axis=1)
+        for name in sorted(set(type_of.values()))
+    )
+    totals, counts = np.zeros((2, *(working.max() + 1 for working in entries)), int)
+    np.add.at(totals, entries, 1)
+    np.add.at(counts, entries, trial.oracle.works(states))
+    types = {
+        nr.Element("link" if element < link_count else "node", trial.case.names[element]): name
+        for element, name in type_of.items()
+    }
+    for method in (trial.exact, trial.rng.choice(["enumeration", "sampling"])):
+        result = nr.survival_signature(
+            *trial.question, types, method=method, samples=300, seed=trial.seed, workers=1
+        )
+        if result.method == "sampling":
+            trial.agree("sampling", result.array, counts / totals, result.interval)
+        else:
+            assert result.counts.tolist() == counts.tolist()
 
 
 @check
