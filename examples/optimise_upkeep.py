@@ -11,7 +11,7 @@ import netrel as nr
 NEGLECTED_Q = 0.2  # the probability that a link without upkeep is down
 
 
-def best_upkeep(network, criterion, budget):
+def best_upkeep(network, criterion, budget, neglected_q=NEGLECTED_Q):
     """Return the best spending on each link, and the unreliability that it gives.
 
     Spending x on a link multiplies its probability of being down by exp(-x).
@@ -20,10 +20,14 @@ def best_upkeep(network, criterion, budget):
     link_count = len(model.link_ids)
 
     def objective(spending):
-        """Return the reliability and its derivatives by the spending, negated for `minimize`."""
-        link_q = NEGLECTED_Q * np.exp(-spending)
-        reliability, by_link_p = model.value_and_gradient(1 - link_q)
-        return -reliability, -by_link_p * link_q
+        """Return the logarithm of the unreliability, and its derivatives by the spending.
+
+        The reliability itself is so close to one that an optimiser would see no slope in it.
+        """
+        link_q = neglected_q * np.exp(-spending)
+        _, by_link_p = model.value_and_gradient(link_q=link_q)
+        unreliability = model.unreliability(link_q=link_q)
+        return np.log(unreliability), -by_link_p * link_q / unreliability
 
     found = minimize(
         objective,
@@ -36,7 +40,7 @@ def best_upkeep(network, criterion, budget):
     )
     if not found.success:
         raise RuntimeError(found.message)
-    return found.x, model.unreliability(link_q=NEGLECTED_Q * np.exp(-found.x))
+    return found.x, model.unreliability(link_q=neglected_q * np.exp(-found.x))
 
 
 if __name__ == "__main__":

@@ -65,16 +65,16 @@ def test_the_numba_example_matches_a_sum_over_the_stages():
     assert found == pytest.approx(expected, rel=0.02)
 
 
-def test_the_optimiser_example_finds_the_optimum_that_calculus_gives():
+@pytest.mark.parametrize(("neglected_q", "budget"), [(0.2, 3), (1e-6, 15)])
+def test_the_optimiser_example_finds_the_optimum_that_calculus_gives(neglected_q, budget):
     upkeep = example("optimise_upkeep")
     # A single link is in series with a parallel pair. Only the pair's total spending matters, and
     # at the optimum both stages fail equally often.
     network = nr.Network([("s", "a"), ("a", "t"), ("a", "t")])
-    budget = 3
-    stage_q = math.sqrt(upkeep.NEGLECTED_Q**3 * math.exp(-budget))
-    spending, unreliability = upkeep.best_upkeep(network, ENDS, budget)
-    assert spending[0] == pytest.approx(math.log(upkeep.NEGLECTED_Q / stage_q), rel=1e-4)
-    assert unreliability == pytest.approx(1 - (1 - stage_q) ** 2, rel=1e-8)
+    stage_q = math.sqrt(neglected_q**3 * math.exp(-budget))
+    spending, unreliability = upkeep.best_upkeep(network, ENDS, budget, neglected_q)
+    assert spending[0] == pytest.approx(math.log(neglected_q / stage_q), rel=1e-4)
+    assert unreliability == pytest.approx(stage_q * (2 - stage_q), rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("rho", [0, 0.3, 0.9])

@@ -235,7 +235,9 @@ class FlowResult(Result):
         As many rises to the level are expected. The time may have a unit, as in ``"1 month"``.
         """
         if self.mean_up is None:
-            raise InputError("crossings need rates, and the elements have only probabilities")
+            raise InputError(
+                "crossings need rates, and some elements have only probabilities, or derated states"
+            )
         span = time_in("time", time, self._system.time_unit)
         mean_cycle = self.mean_up + self.mean_down
         return mean_period(span, mean_cycle)

@@ -134,7 +134,8 @@ def _derated_states(given: Any, header_unit: str | None, unit: str | None) -> di
     states: dict[float, float] = {}
     for given_amount, given_chance in pairs:
         amount = checks.non_negative("a derated capacity", _number(given_amount, header_unit, unit))
-        chance = checks.probability("its chance", _number(given_chance, None, None))
+        number = _number(given_chance, None, None)
+        chance = checks.probability("the chance of a derated state", number)
         states[amount] = states.get(amount, 0) + chance
     return {amount: chance for amount, chance in states.items() if chance}
 

@@ -153,6 +153,10 @@ class BoundedLaw(Law):
         )
 
         highest = np.flatnonzero(chance)[-1]
+        # A level that is never met is never crossed, so it needs no allowance for underflow.
+        for _, upper_ends in (self.intervals.falls, self.intervals.rises):
+            never_met = upper_ends[highest + 1 :]
+            never_met[never_met <= SPECKS] = 0
         rarer = short if short.value[highest] <= met.value[highest] else met
         at_highest = [figure.mapped(lambda ends: ends[highest]) for figure in (rarer, falls)]
         self.error = max(figure.relative_width() for figure in (*at_highest, unserved))
