@@ -67,6 +67,35 @@ def short_states(
     )
 
 
+def repeated_short_states(
+    arcs: FlowArcs, levels: Levels, steps: Integers, step: float, guard: Guard
+) -> ShortStates:
+    """Do as `short_states` does, for states of which many are alike. Each is solved only once.
+
+    That pays only if there is a single step.
+    """
+    if len(arcs.demand) > 1 or not levels.size:
+        return short_states(arcs, levels, steps, step, guard)
+    keys = np.ascontiguousarray(levels).view(f"V{levels.shape[1]}")[:, 0]
+    _, firsts, kind_of_state = np.unique(keys, return_index=True, return_inverse=True)
+    distinct = short_states(arcs, levels[firsts], steps[firsts], step, guard)
+
+    rows = np.flatnonzero(np.isin(kind_of_state, distinct.rows))
+    places = distinct.rows.searchsorted(kind_of_state[rows])
+    # Each state gets a copy of the run of entries that its kind has for the variables.
+    starts = distinct.relieved.searchsorted(np.arange(len(distinct.rows) + 1))
+    counts = np.diff(starts)[places]
+    relieved = np.repeat(np.arange(len(rows)), counts)
+    entries = np.arange(len(relieved)) + np.repeat(starts[places + 1] - counts.cumsum(), counts)
+    return ShortStates(
+        rows=rows,
+        figures=distinct.figures[:, places],
+        relieved=relieved,
+        variables=distinct.variables[entries],
+        gains=distinct.gains[:, entries],
+    )
+
+
 def _sums_by_place(places: Integers, rows: Floats, count: int) -> Floats:
     """Return the rows with their columns summed into `count` columns, as `places` says."""
     return np.array([np.bincount(places, row, count) for row in rows], float)

@@ -31,7 +31,7 @@ from netrel.methods.flow.sampling.thinning import Thinning
 from netrel.methods.flow.states import (
     BYTES_PER_CELL,
     ShortStates,
-    short_states,
+    repeated_short_states,
     states_at_a_time,
 )
 from netrel.methods.flow.variables import Levels
@@ -191,7 +191,7 @@ class ShortfallSampler:
             levels, steps, short, weights = self._thinning.draw(stratum, count, rng, guard)
         else:
             levels, steps = self._proposal.draw(count, rng)
-            short = short_states(self._arcs, levels, steps, self._step_hours, guard)
+            short = repeated_short_states(self._arcs, levels, steps, self._step_hours, guard)
         levels = levels[short.rows]
         steps = steps[short.rows]
         ratios = self._proposal.likelihood_ratios(levels, steps)
