@@ -22,12 +22,15 @@ class Outcome:
     growth: int  # the part of them that the call added
 
 
-def run(prepare, *arguments, cap=TIME_CAP):
+def run(prepare, *arguments, cap=TIME_CAP, preload=None):
     """Return the `Outcome` of a call in a fresh process, or None if it fails or exceeds a cap.
 
     `prepare(*arguments)` runs in that process first, unmeasured, and returns the call to measure.
+    If `preload` names a module, the process is a copy of one that has imported it once for all.
     """
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver" if preload else "spawn")
+    if preload:
+        context.set_forkserver_preload([preload])
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_measure, args=(sender, cap, prepare, arguments))
     process.start()

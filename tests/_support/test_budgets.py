@@ -5,6 +5,7 @@ budgets, plus the allowances that the manual grants.
 """
 
 import inspect
+import os
 import sys
 import tracemalloc
 from contextlib import suppress
@@ -15,9 +16,11 @@ import netrel as nr
 from benchmarks import isolated
 from benchmarks.oversized import CALLS, LATER, TIMES, network
 from tests._support import budget_probe
+from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrel.NetrelWarning")
 
+PRELOADED = "tests._support.everything_imported"
 MAX_TIME = 0.5  # seconds
 MAX_MEMORY = 5e7  # bytes
 BYTES_PER_ELEMENT = 1500  # for the plan and the result, which max_memory leaves out
@@ -52,8 +55,9 @@ def test_every_public_analysis_has_an_oversized_call():
 def test_both_budgets_hold(name, monkeypatch):
     # Otherwise the C library keeps large blocks that were freed, and they would count as in use.
     monkeypatch.setenv("MALLOC_MMAP_THRESHOLD_", "131072")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)  # to find what is preloaded
     budgets = {"max_time": MAX_TIME, "max_memory": MAX_MEMORY}
-    outcome = isolated.run(budget_probe.prepare, name, budgets, cap=300)
+    outcome = isolated.run(budget_probe.prepare, name, budgets, cap=300, preload=PRELOADED)
     assert outcome is not None, "the call failed, or did not end"
 
     its_network = network(CALLS[name].network)

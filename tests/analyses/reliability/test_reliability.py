@@ -141,7 +141,8 @@ def test_opposite_arcs_act_as_one_link(difference):
     undirected = nr.datasets.load(case["network"])
     forward = [(*undirected.ends(link), {"q": 0.01}) for link in undirected.link_ids]
     backward = [(v, u, {"q": 0.01 + difference}) for u, v, _ in forward]
-    result = nr.reliability(nr.Network(forward + backward, directed=True), terminals_of(case))
+    network = nr.Network(forward + backward, directed=True)
+    result = nr.reliability(network, terminals_of(case), method="exact")
     assert result.unreliability == close(case["unreliability"], rel=1e-10)
 
 

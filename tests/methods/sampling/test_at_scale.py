@@ -85,11 +85,16 @@ def test_searches_that_die_out_draw_only_what_they_meet(monkeypatch):
     assert result.reliability == close(expected, rel=0.02)
 
 
-def test_a_long_run_tells_its_progress():
+@pytest.mark.parametrize(
+    ("size", "criterion"),
+    [(10, nr.Terminals([(0, 0), (5, 5)])), (14, None)],
+    ids=["the frontier engine", "the planar sweep"],
+)
+def test_a_long_run_tells_its_progress(size, criterion):
     shares_done = []
     token = PROGRESS.set(shares_done.append)
     try:
-        nr.reliability(grid(11, 11, links=0.9), method="exact")
+        nr.reliability(grid(size, size, links=0.9), criterion, method="exact")
     finally:
         PROGRESS.reset(token)
     assert shares_done == sorted(shares_done)
