@@ -87,7 +87,7 @@ def test_searches_that_die_out_draw_only_what_they_meet(monkeypatch):
 
 @pytest.mark.parametrize(
     ("size", "criterion"),
-    [(10, nr.Terminals([(0, 0), (5, 5)])), (14, None)],
+    [(11, nr.Terminals([(0, 0), (5, 5)])), (14, None)],
     ids=["the frontier engine", "the planar sweep"],
 )
 def test_a_long_run_tells_its_progress(size, criterion):
