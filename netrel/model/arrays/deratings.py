@@ -147,10 +147,11 @@ def _pairs_in_text(text: str) -> list[list[str]]:
     """
     if re.search(_AMOUNT_WITH_COMMA, text):
         raise InputError(f"derated: write the amounts without a comma, and not {text!r:.60}")
-    separator = ";" if ";" in text or text.count(":") == 1 else ","
+    entries = text.lstrip("{} ").rstrip("{} ,;")  # a separator at the end separates nothing
+    separator = ";" if ";" in entries or entries.count(":") == 1 else ","
     return [
         [field.strip("'\" ").replace(",", ".") for field in entry.split(":")]
-        for entry in text.strip("{} ").split(separator)
+        for entry in entries.split(separator)
         if entry.strip()
     ]
 

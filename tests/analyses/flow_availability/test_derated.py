@@ -25,6 +25,14 @@ def town_behind(*pumps, **options):
     return network.replace(nodes={"well": {"source": True}, "town": {"demand": 60}})
 
 
+@pytest.mark.parametrize(
+    "text", ["20: 0.18,", "20: 0,18, ", "{20: 0.18,}", "20: 0.1; 20: 0.08,", "20: 0.1, 20: 0.08;"]
+)
+def test_a_text_of_derated_states_may_end_with_a_separator(text):
+    flow = nr.flow_availability(town_behind(PUMP | {"derated": text}))
+    assert flow.distribution[20] == close(0.18)
+
+
 def recorded_network():
     """Return the recorded network, whose arcs have three states each."""
     case = DEPTH["multistate"]
