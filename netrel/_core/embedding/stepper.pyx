@@ -24,8 +24,11 @@ cdef class StructureStepper(Stepper):
     """The Stepper that keeps its state in a structure function.
 
     The methods with an underscore serve the Python class `netrel.Stepper`. They reserve the stepper
-    as the C functions do, since those may be running on another thread. If `__init__` was skipped,
-    there is no structure and all counts are zero, so that no method may touch one.
+    as the C functions do, since those may be running on another thread. The exceptions are
+    `_address`, and `_counters`, whose copy can therefore show a step that is half done.
+
+    If `__init__` was skipped, there is no structure and all counts are zero. The checks of the
+    numbers then refuse to set or evaluate anything, and `_counters` raises AttributeError.
     """
 
     cdef Structure structure  # of all elements: links, nodes and risks

@@ -10,7 +10,7 @@ from netrel._support.typing import Floats, Indices
 PART_TOTALS: np.dtype[Any]
 
 class Decomposition:
-    lost: float
+    open_weight: float
     heaviest: float
     parts: int
     def __init__(
@@ -26,7 +26,7 @@ class Decomposition:
         slack: float,
         guard: Guard,
     ) -> None: ...
-    def single_losses(self) -> Floats: ...
+    def single_shortfalls(self) -> Floats: ...
     def run(
         self,
         chances: Floats,

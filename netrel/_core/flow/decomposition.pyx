@@ -9,6 +9,8 @@ disjoint parts by the first of those variables that is down, and each of them re
 A part that is lighter than a threshold is left *open*. Its shortfall is at least that of the part
 from which it came. It exceeds that by at most the flow that its failed variables have carried.
 
+Shortfalls are sorted into *classes* by some limits. A *loss* is a shortfall beyond the last limit.
+
 The steps of a load curve form a binary tree of *groups*. A flow that meets the largest demands of a
 group with its smallest supplies serves all its steps. Only where there is no such flow is a group
 halved. The halves of group g are 2g + 1 and 2g + 2.
@@ -141,12 +143,12 @@ cdef class Decomposition:
     cdef vector[u8] is_free  # per variable
     cdef vector[i32] failed  # the variables that are down
     cdef vector[Use] uses  # the variables that each level of the recursion splits by, in turn
-    cdef vector[u8] witness  # per arc: it must keep a unit of room, for the sake of `relief`
+    cdef vector[u8] witness  # per arc: it is on the way of the further unit that `relief` counts
 
     # The results of the current run.
     cdef PartTotals* totals
     cdef double* relief  # per arc, or NULL if it is not wanted
-    cdef readonly double lost  # the weights of all open parts together
+    cdef readonly double open_weight  # the weights of all open parts together
     cdef readonly double heaviest  # the largest of those weights
     cdef readonly i64 parts  # the number of parts that were explored
 
@@ -170,18 +172,18 @@ cdef class Decomposition:
         with nogil:
             self.solve_afresh(0)
 
-    def single_losses(self):
+    def single_shortfalls(self):
         """Return what each variable's failure alone adds to the shortfall of the first group."""
-        cdef double[::1] losses = np.zeros(self.reduced.shape[0])
+        cdef double[::1] added = np.zeros(self.reduced.shape[0])
         cdef double intact = self.flow.shortfall()
         cdef i32 variable
         with nogil:
             for variable in range(self.reduced.shape[0]):
                 self.flow.save()
                 if self.take_out(variable, 0):
-                    losses[variable] = self.flow.shortfall() - intact
+                    added[variable] = self.flow.shortfall() - intact
                 self.flow.restore()
-        return np.asarray(losses)
+        return np.asarray(added)
 
     def run(
         self, const double[:, ::1] chances, const i32[::1] order, const double[::1] limits,
@@ -201,7 +203,7 @@ cdef class Decomposition:
             A part is explored if its weight reaches the threshold. The weight is its chance, or
             what its slopes move within the duration if that is more, times its share of the steps.
         follows_losses : bool
-            Whether a part of the last class is split too, to find how large its shortfall is.
+            Whether a part with a loss is split too, to find how large its shortfall is.
         relief : array of float, optional
             Receives, for each arc, the chance of the decided states in which one more unit of its
             amount would deliver one more. This needs whole amounts and a single step.
@@ -216,7 +218,7 @@ cdef class Decomposition:
         self.threshold = threshold
         self.duration = duration
         self.follows_losses = follows_losses
-        self.lost = 0
+        self.open_weight = 0
         self.heaviest = 0
         self.parts = 0
         with nogil:
@@ -248,7 +250,7 @@ cdef class Decomposition:
         cdef double share = self.shares[group]
         cdef Mass left_open = certain_mass(0)  # the later uses are free in these parts
         cdef double excess = 0
-        cdef double lost = 0
+        cdef double open_weight = 0
         cdef double weight
         cdef const Chances* chances
         cdef Mass part
@@ -267,20 +269,22 @@ cdef class Decomposition:
             self.is_free[use.variable] = False
             part = with_down(&mass, chances)
             weight = share * self.weight_of(&part)
+            # This variable is free in the parts that were left open before it. So it is down in a
+            # share of their states, and may there displace all that it carries.
             excess += left_open.chance * chances.down * use.carried
             if weight >= self.threshold and self.failed.size() < MOST_FAILURES:
                 self.explore_failure(part, group, shortfall, use.variable)
             else:
                 add_mass(&left_open, &part)
-                lost += weight
+                open_weight += weight
                 self.heaviest = max(self.heaviest, weight)
-                excess += part.chance * use.carried
+                excess += part.chance * use.carried  # here it is down in every state
             keep_up(&mass, chances)
         add_mass(&totals.decided, &mass)
         add_mass(&totals.open, &left_open)
         totals.shortfall += (mass.chance + left_open.chance) * shortfall
         totals.excess += excess
-        self.lost += lost
+        self.open_weight += open_weight
         for arc in bottlenecks:
             if not self.is_reduced(arc):
                 self.relief[arc] += mass.chance
@@ -327,7 +331,7 @@ cdef class Decomposition:
         totals = self.totals_of(half, 0)
         add_mass(&totals.open, &mass)
         totals.excess += mass.chance * shortfall
-        self.lost += weight
+        self.open_weight += weight
         self.heaviest = max(self.heaviest, weight)
         return 0
 
@@ -344,6 +348,8 @@ cdef class Decomposition:
             carried = 0
             for i in range(self.first[variable], self.first[variable + 1]):
                 arc = self.members[i]
+                # The residual of the reverse arc is the arc's flow. A witness counts as carrying
+                # one unit more, so that the way for that unit is there in all decided states.
                 displaced = residual[2 * arc + 1] + self.witness[arc]
                 if self.reduced[variable]:
                     displaced -= self.reduced[variable] * self.factors[group, self.column[arc]]
@@ -357,14 +363,14 @@ cdef class Decomposition:
 
     cdef bint take_out(self, i32 variable, i32 group) except -1 nogil:
         """Repair the flow after the failure of a variable. Return whether less is now delivered."""
-        cdef bint has_lost = False
+        cdef bint delivers_less = False
         cdef double capacity
         cdef i32 arc, i
         for i in range(self.first[variable], self.first[variable + 1]):
             arc = self.members[i]
             capacity = self.reduced[variable] * self.factors[group, self.column[arc]]
-            has_lost |= self.flow.lower(arc, capacity)
-        return has_lost
+            delivers_less |= self.flow.lower(arc, capacity)
+        return delivers_less
 
     cdef int solve_afresh(self, i32 group) except -1 nogil:
         """Find a maximum flow for the best state of the current part, in another group."""

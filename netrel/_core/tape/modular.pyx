@@ -66,57 +66,57 @@ cdef void* zeroed_memory(Guard guard, size_t size) except NULL nogil:
 cdef class GatheredTape:
     """The terms of a tape, gathered by their target. The products still hold the tape's values.
 
-    The tape is cut into *stages*, none of which reads a value that it writes. A value belongs to
-    the stage of its last term. The tape's own stages have even numbers, and stage 0 has the inputs.
+    The tape is cut into *layers*, none of which reads a value that it writes. A value belongs to
+    the layer of its last term. The tape's own layers have even numbers, and layer 0 has the inputs.
 
     The terms a * f and a * g of one sum are merged into a * (f + g). In a join with a small table,
     the same few sums f + g serve thousands of states. They are further values, after those of the
-    tape, and have the odd stages.
+    tape, and have the odd layers.
     """
 
     cdef Guard guard  # owns the arrays
     cdef size_t value_count  # with the sums of factors
-    cdef u32* stage_of  # per value
+    cdef u32* layer_of  # per value
     cdef u32* length_of  # per value: the number of its products
     cdef size_t* first_of  # per value: the place of its first product
     cdef SlotProduct* products  # left is a term's source, and right its factor
-    cdef u32 stage_count
+    cdef u32 layer_count
     cdef KeySet factor_sums  # numbers the sums f + g by their keys, f << 32 | g
 
     def __init__(self, Tape tape, Guard guard):
         cdef size_t most_factor_sums = tape.term_count // TERMS_PER_FACTOR_SUM
         cdef size_t most_values = tape.value_count + most_factor_sums
         cdef size_t most_products = tape.term_count + 2 * most_factor_sums
-        if most_values >= NO_SLOT // 2:  # The stages are numbered in 32 bits.
+        if most_values >= NO_SLOT // 2:  # The layers are numbered in 32 bits.
             raise OverBudget(most_products * sizeof(SlotProduct))
         self.guard = guard
         self.value_count = tape.value_count
         self.factor_sums = KeySet(guard, words=1)
         with nogil:
-            self.stage_of = <u32*>zeroed_memory(guard, most_values * sizeof(u32))
+            self.layer_of = <u32*>zeroed_memory(guard, most_values * sizeof(u32))
             self.length_of = <u32*>zeroed_memory(guard, most_values * sizeof(u32))
             self.first_of = <size_t*>guard.resize(NULL, most_values * sizeof(size_t))
             self.products = <SlotProduct*>guard.resize(NULL, most_products * sizeof(SlotProduct))
-            self.find_stages(tape)
+            self.find_layers(tape)
             self.gather(tape)
             self.merge_terms(tape)
 
-    cdef int find_stages(self, Tape tape) except -1 nogil:
-        """Find the stage of each value, and count its terms."""
+    cdef int find_layers(self, Tape tape) except -1 nogil:
+        """Find the layer of each value, and count its terms."""
         cdef const Term* term = tape.terms
-        cdef u32 stage = 2
+        cdef u32 layer = 2
         cdef size_t number, _
         cdef Run run
         for number in range(tape.run_count):
             run = tape.runs[number]
             for _ in range(run.length):
-                if self.stage_of[term.source] == stage or self.stage_of[run.factor] == stage:
-                    stage += 2
-                self.stage_of[term.target] = stage
+                if self.layer_of[term.source] == layer or self.layer_of[run.factor] == layer:
+                    layer += 2
+                self.layer_of[term.target] = layer
                 self.length_of[term.target] += 1
                 term += 1
             tick(self.guard, run.length)
-        self.stage_count = stage + 1
+        self.layer_count = layer + 1
         return 0
 
     cdef int gather(self, Tape tape) except -1 nogil:
@@ -184,12 +184,12 @@ cdef class GatheredTape:
         self.products[place + 1] = SlotProduct(second, ONE)
         self.first_of[value] = place
         self.length_of[value] = 2
-        self.stage_of[value] = max(self.stage_of[first], self.stage_of[second]) | 1
+        self.layer_of[value] = max(self.layer_of[first], self.layer_of[second]) | 1
         return <u32>value
 
     cdef void free(self) noexcept nogil:
         """Give the arrays back to the guard."""
-        self.guard.release(self.stage_of)
+        self.guard.release(self.layer_of)
         self.guard.release(self.length_of)
         self.guard.release(self.first_of)
         self.guard.release(self.products)
@@ -238,9 +238,9 @@ cdef class ModularProgram:
         return (self.slot_count + 1) * sizeof(Slot)
 
     cdef int order_sums(self, GatheredTape gathered) except -1 nogil:
-        """Fill `sums` in the order of their stages. Their targets are still values.
+        """Fill `sums` in the order of their layers. Their targets are still values.
 
-        Within a stage the sums are sorted by length, so that the processor foresees where each loop
+        Within a layer the sums are sorted by length, so that the processor foresees where each loop
         ends. The sums of factors may read each other, but they are equally long, and so keep their
         order. The lengths in `gathered` serve as the keys, and are of no use afterwards.
         """
@@ -253,7 +253,7 @@ cdef class ModularProgram:
             if gathered.length_of[value] > SHORT_SUM:  # Long sums all get one key.
                 gathered.length_of[value] = SHORT_SUM + 1
         self.sort_sums(gathered.length_of, SHORT_SUM + 2)
-        return self.sort_sums(gathered.stage_of, gathered.stage_count)
+        return self.sort_sums(gathered.layer_of, gathered.layer_count)
 
     cdef int sort_sums(self, const u32* key_of, size_t key_count) except -1 nogil:
         """Sort `sums` by the keys of their targets. It is a counting sort, and so is stable."""

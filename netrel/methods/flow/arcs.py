@@ -124,8 +124,7 @@ class FlowArcs:
         `peak` is the total demand. So a state meets `flow.needed` if its shortfall, rounded to a
         whole number, is at most `peak - flow.needed`.
         """
-        amounts = np.array([flow.capacity, flow.demand, flow.supply])
-        given = np.where(amounts < UNLIMITED, amounts, np.inf)
+        given = _amounts_of(flow)
         for derating in flow.derated:
             # A derated amount is a share of the full one, which must therefore be finite.
             if np.isinf(given[derating.kind, derating.element]):
@@ -141,6 +140,11 @@ class FlowArcs:
             timeless=NO_RATES if flow.derated else "",
         )
         return cls(system, LoadCurve.constant(given), (given, variables))
+
+    def enlarged_arcs(self, kinds: Integers) -> Flags:
+        """Flag the arcs that grow with their element, given the kind of amount that each gains."""
+        kind_of_element = np.append(kinds, -1)  # a mere connector has none
+        return np.asarray((self.kind == kind_of_element[self.element]) & ~self.unlimited)
 
     def _derating_variables(self, element_count: int, derated_kinds: Integers) -> Indices:
         """Return the variable whose derated levels lower each arc, or -1."""
@@ -177,6 +181,17 @@ class FlowArcs:
         )
         kernel.tolerated = self.tolerated
         return kernel
+
+
+def enlarged_kinds(flow: Flow) -> Integers:
+    """Return for each element the amount that gets a further unit: `SUPPLY` or `CAPACITY`."""
+    return supply_rows(_amounts_of(flow))
+
+
+def _amounts_of(flow: Flow) -> Floats:
+    """Return a row for each kind of amount, in which those without a limit are infinite."""
+    amounts = np.array([flow.capacity, flow.demand, flow.supply])
+    return np.where(amounts < UNLIMITED, amounts, np.inf)
 
 
 def _causes_of(groups: Integers, of_groups: Lists) -> Lists:

@@ -19,11 +19,12 @@ import numpy as np
 
 from netrel._core.base.guard import check_time
 from netrel._support.budget import Budget
-from netrel._support.typing import Floats, Integers
+from netrel._support.typing import Floats
 from netrel.errors import TooLargeError
+from netrel.methods.flow.arcs import enlarged_kinds
 from netrel.methods.flow.laws import NOISE, Gains, Law, TabledLaw, at_least, below
 from netrel.model.arrays.deratings import Derating
-from netrel.model.arrays.quantities import CAPACITY, SUPPLY, UNLIMITED
+from netrel.model.arrays.quantities import CAPACITY, SUPPLY
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.stages import Stages
 from netrel.model.arrays.weights import Cycles
@@ -50,7 +51,17 @@ class ExactGains(NamedTuple):
             return Gains(never_failing, self._of_more_capacity(law, budget))
 
     def _of_more_capacity(self, law: TabledLaw, budget: Budget) -> Floats:
-        """Return the gain of one more unit for each element, from as few runs as pays."""
+        """Return the gain of one more unit for each element, from as few runs as pays.
+
+        One element alone takes one run. A group takes one larger run, which is given up when it
+        exceeds its allowance of work:
+
+        1. All elements are tried at once, with the allowance of `_GROWTH` single runs.
+        2. Groups then grow by the factor `_GROWTH`, as long as each costs no more per element than
+           the one before. The first is compared with a single run.
+        3. The rest go in groups of the last size that paid, with the allowance of one run per
+           element. That size is halved whenever a group exceeds it.
+        """
         gains = np.zeros(self.system.element_count)
         waiting = self._limiting_elements()
         one_run = law.work + _WORK_PER_ELEMENT * self.system.element_count
@@ -65,7 +76,7 @@ class ExactGains(NamedTuple):
             del waiting[:size]
             return work + _WORK_PER_ELEMENT * self.system.element_count
 
-        if len(waiting) > _GROWTH:  # All at once, if that costs no more than the first group may.
+        if len(waiting) > _GROWTH:
             try_group(len(waiting), _GROWTH * one_run / len(waiting))
         size = 1  # of the last group that has paid
         work = one_run  # of that group
@@ -80,22 +91,18 @@ class ExactGains(NamedTuple):
                 size //= 2
         return gains
 
-    def _kinds(self) -> Integers:
-        """Return for each link and node the amount that would grow: `SUPPLY` or `CAPACITY`."""
-        has_limited_supply = (self.flow.supply > 0) & (self.flow.supply < UNLIMITED)
-        return np.where(has_limited_supply, SUPPLY, CAPACITY)
-
     def _limiting_elements(self) -> list[int]:
         """Return the elements that may gain: their amount is below the demand, and is reached."""
         flow = self.flow
-        may_gain = np.where(self._kinds() == SUPPLY, flow.supply, flow.capacity) < flow.needed
+        amounts = np.where(enlarged_kinds(flow) == SUPPLY, flow.supply, flow.capacity)
+        may_gain = amounts < flow.needed
         for derating in flow.derated:
             may_gain[derating.element] &= derating.whole_share > 0
         return list(np.flatnonzero(may_gain).tolist())
 
     def _enlarged(self, elements: list[int]) -> Flow:
         """Return the problem in which each of these elements is one unit larger."""
-        kinds = self._kinds()
+        kinds = enlarged_kinds(self.flow)
         is_larger = np.zeros(len(kinds), bool)
         is_larger[elements] = True
         return self.flow._replace(
@@ -105,7 +112,7 @@ class ExactGains(NamedTuple):
 
     def _offered(self, elements: list[int]) -> Flow:
         """Return the problem in which these elements are larger, but never use the further unit."""
-        kinds = self._kinds()
+        kinds = enlarged_kinds(self.flow)
         deratings = {derating.element: derating for derating in self.flow.derated}
         for element in elements:
             kind = int(kinds[element])

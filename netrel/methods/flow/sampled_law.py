@@ -71,7 +71,7 @@ class SampledLaw(Law):
 
     def gains(self, budget: Budget) -> Gains:
         """Return what each element would save if it never failed, and if it were larger."""
-        # An element without any capacity can be widened too.
+        # An element without any capacity can be enlarged too.
         capacity = cast(Integers, np.maximum(self._resolved.capacity, _NEXT_TO_NOTHING))
         resolved = self._resolved._replace(capacity=capacity)
         with budget.for_first_samples():
@@ -79,7 +79,7 @@ class SampledLaw(Law):
             tally = questions.for_gains(arcs, self._later_sampling, budget)
             self._collect_later(tally, budget)
         never_failing, never_failing_errors = tally.if_whole()
-        more_capacity, more_capacity_errors = tally.if_wider()
+        more_capacity, more_capacity_errors = tally.if_enlarged()
         return Gains(never_failing, more_capacity, never_failing_errors, more_capacity_errors)
 
     def _collect_later(self, tally: BandTally, budget: Budget) -> None:

@@ -19,7 +19,10 @@ from netrel.model.system import System
 
 
 class Stage(NamedTuple):
-    """One derated state, as an element of its own."""
+    """One derated state, as an element of its own.
+
+    The bounds have the same thing in terms of arcs: `ArcStage` in methods/flow/bounds/network.py.
+    """
 
     number: int  # among all elements
     kind: int  # of the amount that it limits: `quantities.CAPACITY` or `quantities.SUPPLY`
@@ -112,7 +115,8 @@ class Stages:
         Let an element be made perfect first, and then each of its stages, from the lowest. Each
         step gains its chance to be down times its importance at that point. A stage matters only
         while all that came before it are up. So its importance at that point is the present one,
-        divided by the chance of that.
+        divided by the chance of that. `gains_of_elements` in methods/flow/bounds/effects.py takes
+        the same sum over intervals.
         """
         gains = cycles.down[0, :, None] * importances[: self.first]
         for element, stages in self.of_element.items():

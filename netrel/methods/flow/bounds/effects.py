@@ -88,7 +88,7 @@ def gains_of_elements(
 
     The element's variables are made perfect one by one. Each then saves its slope times its chance
     to be down. A stage counts only while the variables before it are up, so by then its slope has
-    grown by the inverse of that chance.
+    grown by the inverse of that chance. `Stages.gains_if_whole` is this sum for the exact methods.
     """
     gains = np.zeros((len(Interval._fields), element_count, *slopes.value.shape[1:]))
     by_variable = np.swapaxes(slopes, 0, 1)

@@ -12,11 +12,11 @@ from netrel.methods.brackets import SPECKS, relative
 from netrel.methods.engine.bounds import Attempt
 from netrel.methods.engine.tightening import Tightening
 from netrel.methods.estimation.fallback import GOOD_BOUNDS
+from netrel.methods.flow.arcs import enlarged_kinds
 from netrel.methods.flow.bounds import effects
 from netrel.methods.flow.bounds.network import FLUXES, TwoStateNetwork, arcs_for_any_chances
 from netrel.methods.flow.bounds.runs import FALLS, RISES, Decomposer, Interval, Run, pace_of
 from netrel.methods.flow.laws import Gains, Law, LevelFigures, LevelIntervals
-from netrel.model.arrays.quantities import UNLIMITED, supply_rows
 from netrel.model.arrays.resolved import Flow
 from netrel.model.arrays.weights import Cycles
 from netrel.model.system import System
@@ -25,7 +25,7 @@ _T = TypeVar("_T")
 
 # A capacity of zero is raised to this, so that its arcs are kept and can show what more would gain.
 # It is rounded away before any flow is sent.
-_TRACE = 0.25
+_TOKEN_CAPACITY = 0.25
 
 
 class _Problem:
@@ -40,18 +40,15 @@ class _Problem:
     """
 
     def __init__(self, system: System, flow: Flow, cycles: Cycles) -> None:
-        with_traces = flow._replace(capacity=np.maximum(flow.capacity, _TRACE))
+        with_all_arcs = flow._replace(capacity=np.maximum(flow.capacity, _TOKEN_CAPACITY))
         arcs = arcs_for_any_chances(
-            system, with_traces, varies=system.has_data, down=np.zeros_like(system.has_data)
+            system, with_all_arcs, varies=system.has_data, down=np.zeros_like(system.has_data)
         )
         self.network = TwoStateNetwork.in_whole_units(arcs)
         self.chances = self.network.chances(cycles)
         self.top = flow.needed
         self.element_count = system.element_count
-        amounts = np.array([flow.capacity, flow.demand, flow.supply])
-        enlarged_kinds = supply_rows(np.where(amounts < UNLIMITED, amounts, np.inf))
-        counts = (arcs.kind == np.append(enlarged_kinds, -1)[arcs.element]) & ~arcs.unlimited
-        self.enlarged = np.where(counts, arcs.element, -1)
+        self.enlarged = np.where(arcs.enlarged_arcs(enlarged_kinds(flow)), arcs.element, -1)
 
     def law(self, rtol: float | None, budget: Budget, threshold: float) -> Attempt[Law]:
         """Return the law that the parts down to a threshold give."""
@@ -124,7 +121,8 @@ class BoundedLaw(Law):
     ----------
     error
         The largest relative width of three intervals: those of the chance and the frequency of
-        missing the highest level that can be met, and that of the unserved demand.
+        missing the highest level that can be met, and that of the unserved demand. If meeting that
+        level is the less likely, its chance takes the place of the chance to miss it.
     floor
         The part of that error which is rounding.
     """

@@ -28,7 +28,7 @@ _BYTES_PER_FACTOR = 100  # for each step and column, while the steps are grouped
 
 
 class _Grouped(NamedTuple):
-    """A network with its groups of steps, and for each step its place in the tree's last level."""
+    """A network with its groups of steps, and for each step its place among the tree's leaves."""
 
     network: TwoStateNetwork
     places: Integers
@@ -43,27 +43,27 @@ class _Grouped(NamedTuple):
         kinds, kind_of_step, counts = np.unique(
             hardness, axis=0, return_inverse=True, return_counts=True
         )
-        depth = (len(kinds) - 1).bit_length()
-        order = np.arange(1 << depth)
-        # The last level is filled up with copies of the first kind, which stand for no step.
+        leaf_depth = (len(kinds) - 1).bit_length()
+        order = np.arange(1 << leaf_depth)
+        # The leaves are filled up with copies of the first kind, which stand for no step.
         shares = np.append(counts / len(hardness), np.zeros(len(order) - len(kinds)))
         kinds = kinds[np.where(order < len(kinds), order, 0)]
         amounts = np.bincount(network.column, network.amount)
 
-        factors_by_level = []
-        shares_by_level = []
-        for level in range(depth + 1):
+        factors_by_depth = []
+        shares_by_depth = []
+        for depth in range(leaf_depth + 1):
             check_time()
-            groups = order.reshape(1 << level, -1)
+            groups = order.reshape(1 << depth, -1)
             members = kinds[groups]
             hardest = members.max(axis=1)
-            factors_by_level.append(abs(hardest))
-            shares_by_level.append(shares[groups].sum(axis=1))
+            factors_by_depth.append(abs(hardest))
+            shares_by_depth.append(shares[groups].sum(axis=1))
             widest = ((hardest - members.min(axis=1)) * amounts).argmax(axis=1)
             keys = members[np.arange(len(groups)), :, widest]
             order = np.take_along_axis(groups, keys.argsort(axis=1, kind="stable"), axis=1).ravel()
         grouped = replace(
-            network, factors=np.vstack(factors_by_level), shares=np.concatenate(shares_by_level)
+            network, factors=np.vstack(factors_by_depth), shares=np.concatenate(shares_by_depth)
         )
         return cls(grouped, places=np.argsort(order)[kind_of_step.ravel()])
 
@@ -147,11 +147,13 @@ class _Study:
         shortfall = self.steps.by_step(run.shortfall())
         by_load, work_for_pairs = self._begun_by_load(chance, budget, threshold)
         by_failures = self.steps.by_step(run.crossings(FALLS)[0])
-        begun = np.add(by_load, self.step * np.array(by_failures))
+        begun = Interval(*np.add(by_load, self.step * np.array(by_failures)))
 
-        values, *ends = np.swapaxes([chance, shortfall, begun], 0, 1)
+        # Each of the three has a row for the chance, the shortfall and the losses begun, and a
+        # column for each step.
+        values, low, high = np.stack([chance, shortfall, begun], axis=1)
         gains = partial(self._later_gains, rtol or GOOD_BOUNDS, decomposer.work, budget)
-        losses = Losses(values, gains, ends=np.array(ends))
+        losses = Losses(values, gains, ends=np.array([low, high]))
         error = max(figure.mapped(np.sum).relative_width() for figure in (chance, shortfall))
         attempt = decomposer.attempt(losses, error, floor=2 * run.rounding)
         return attempt._replace(work=attempt.work + work_for_pairs)
@@ -195,6 +197,7 @@ class _Study:
         element_count = self.variables.cycles.up.shape[1]
         by_element = effects.gains_of_elements(slopes, network, self.chances, element_count)
         gains = by_element.mapped(lambda ends: ends[self.variables.elements])
+        # `gains` has a row per variable, and a column per sum. Each sum is judged on its own.
         by_figure = zip(*gains.mapped(np.transpose), strict=True)
         error = max(effects.error_beside_largest(Interval(*ends)) for ends in by_figure)
         return decomposer.attempt(gains, error, floor=0)
@@ -202,7 +205,8 @@ class _Study:
     def _sums_over_steps(self, run: Run) -> Interval:
         """Return two sums over the steps: of the chance of a loss, and of the mean shortfall."""
         by_step = self.steps.by_step(run.short()), self.steps.by_step(run.shortfall())
-        return Interval(*np.sum(by_step, axis=-1).T)
+        sums = np.sum(by_step, axis=-1)  # a row per figure; the columns are value, low and high
+        return Interval(*sums.T)
 
 
 def loss_bounds(

@@ -27,8 +27,11 @@ UP, DOWN = 0, 1
 FLUXES = slice(2, 4)  # how often it fails, and how often it is repaired
 
 
-class Stage(NamedTuple):
-    """The variable of one derated state."""
+class ArcStage(NamedTuple):
+    """The variable of one derated state, with the arcs that it lowers.
+
+    It has the chances of the `Stage` in model/arrays/stages.py, which limits an element instead.
+    """
 
     element: int
     arcs: Indices  # those that it lowers
@@ -37,7 +40,7 @@ class Stage(NamedTuple):
     down: float
 
 
-def _stages_of(arcs: FlowArcs) -> list[Stage]:
+def _stages_of(arcs: FlowArcs) -> list[ArcStage]:
     """Return the stages of all elements, with those of one element in ascending order."""
     variables = arcs.variables
     stages = []
@@ -50,7 +53,7 @@ def _stages_of(arcs: FlowArcs) -> list[Stage]:
         for place, level in enumerate(levels):
             higher = chances[WHOLE] + chances[levels[place + 1 :]].sum()
             total = higher + chances[level]
-            stage = Stage(
+            stage = ArcStage(
                 element=int(variables.elements[variable]),
                 arcs=lowered,
                 amount=shares[level] * arcs.amount[lowered[0]],
@@ -137,12 +140,17 @@ class TwoStateNetwork:
         return len(self.elements) - len(self.stage_chances)
 
     def delivering_at_most(self, needed: int) -> Self:
-        """Return the network with one demand of `needed`, to which all present ones count."""
+        """Return the network with one demand of `needed`, to which all present ones count.
+
+        It gets a new supply and a new demand, as its last two vertices. An arc of `needed` leads
+        from the new supply to the old one, and another from the old demand to the new one.
+        """
+        old_supply, old_demand, new_supply, new_demand = range(self.size - 2, self.size + 2)
         return replace(
             self,
             size=self.size + 2,
-            tails=np.append(self.tails, np.array([self.size, self.size - 1], np.int32)),
-            heads=np.append(self.heads, np.array([self.size - 2, self.size + 1], np.int32)),
+            tails=np.append(self.tails, np.array([new_supply, old_demand], np.int32)),
+            heads=np.append(self.heads, np.array([old_supply, new_demand], np.int32)),
             amount=np.append(self.amount, [needed, needed]),
             column=np.append(self.column, np.zeros(2, np.int32)),
         )

@@ -28,10 +28,11 @@ FALLS, RISES = range(2)  # the two kinds of events that cross a limit
 WORK_PER_RUN = 1.5e4  # for what Python does around the kernel
 _WORK_PER_PART = 100  # in a network of a few hundred links
 _MOST_ENTROPY = 100  # keeps the number of typical states from overflowing
-_SHORT_OF_NEXT = (
-    0.8  # the share of one failure's decades that a step takes, to stop before the next
-)
-_LEAST_STEP_LIMIT = 2  # decades; with common failures the work grows smoothly, and is foreseen
+# From one attempt to the next, the threshold falls by at most this share of the decades by which a
+# further failure makes a part lighter. It is below 1, so that no step lets in two more failures.
+_SHARE_OF_A_FAILURE = 0.8
+# So many decades are always allowed. Where failures are common, the work grows without jumps.
+_DECADES_ALWAYS_ALLOWED = 2
 _WORK_PER_CELL = 10  # of the totals, which have a cell for each group and class
 _COPIES_OF_TOTALS = 2  # the memory that a run needs, in multiples of the totals
 _ROUNDINGS_PER_VARIABLE = 12  # in its chances, a product and a part's sum, with room to spare
@@ -78,7 +79,7 @@ def _beyond(by_class: Floats) -> Floats:
 
 
 def _totals_by_step(by_group: NDArray[Any]) -> NDArray[Any]:
-    """Return the totals of the last level of the tree, each with those of all groups above it."""
+    """Return the totals of the leaves of the tree, each with those of all groups above it."""
     numbers = by_group.view(np.float64)
     by_step = numbers[:1]
     while 2 * len(by_step) - 1 < len(numbers):
@@ -123,9 +124,16 @@ class Run(NamedTuple):
     def crossings(self, kind: int) -> tuple[Interval, Floats]:
         """Return how often events of a kind cross each limit, and the rounding that is allowed for.
 
-        That frequency is the slope of the chance to exceed the limit. The states of an undecided
-        part that do exceed it can take away at most its outflow. They can add its inflow, and the
-        fluxes of its free variables times its chance.
+        With P the chance to exceed the limit, and q[v] the chance that variable v is down,
+
+            frequency = sum over v of flux[v] * dP / dq[v].
+
+        The kernel gives this slope for the chance of each part, as inflow - outflow. The value is
+        its sum over the parts that surely exceed the limit.
+
+        An undecided part adds chance * g to P, where g is the unknown share of its states that
+        exceed the limit. Both g and each dg / dq[v] lie between 0 and 1. So the part adds at least
+        -outflow to the frequency, and at most inflow + chance * (the sum of all fluxes).
         """
         decided = self.totals["decided"]
         left_open = self.totals["open"]
@@ -137,10 +145,12 @@ class Run(NamedTuple):
         slope = np.where(
             size_beyond <= size_within, _beyond(inflow - outflow), _up_to(outflow - inflow)
         )
-        below = _up_to(left_open["outflow"][..., kind])
-        above = _up_to(left_open["inflow"][..., kind]) + self.undecided * self.fluxes[kind]
-        rounding = self.rounding * (np.minimum(size_beyond, size_within) + below + above)
-        ends = slope, slope - below - rounding, slope + above + rounding + SPECKS
+        most_removed = _up_to(left_open["outflow"][..., kind])
+        most_added = _up_to(left_open["inflow"][..., kind]) + self.undecided * self.fluxes[kind]
+        rounding = self.rounding * (
+            np.minimum(size_beyond, size_within) + most_removed + most_added
+        )
+        ends = slope, slope - most_removed - rounding, slope + most_added + rounding + SPECKS
         return Interval(*(np.maximum(end, 0) for end in ends)), rounding
 
     def shortfall(self) -> Interval:
@@ -158,6 +168,10 @@ def pace_of(chances: Floats, runs: int = 1) -> Pace:
     Bounds say little until they have about as many parts as there are typical states, whose number
     is e to the power of the entropy. Each further failure in a part multiplies the work, which the
     first tiny runs do not show. So one step of the threshold allows for one more likely failure.
+
+    Such a failure multiplies the chance of a part by sum(q**2) / sum(q), where q is the chance of
+    each variable's rarer state. That is the mean of q, if each variable counts as often as it is in
+    that state.
     """
     both = chances[:, : DOWN + 1]
     entropy = -np.sum(both * np.log(np.where(both > 0, both, 1)))
@@ -167,7 +181,9 @@ def pace_of(chances: Floats, runs: int = 1) -> Pace:
     if not rarer.any():
         return Pace(least_work)
     likely_rarity = np.average(rarer, weights=rarer / rarer.max())
-    return Pace(least_work, max(-_SHORT_OF_NEXT * math.log10(likely_rarity), _LEAST_STEP_LIMIT))
+    decades_per_failure = -math.log10(likely_rarity)
+    longest_step = max(_SHARE_OF_A_FAILURE * decades_per_failure, _DECADES_ALWAYS_ALLOWED)
+    return Pace(least_work, longest_step)
 
 
 class Decomposer:
@@ -175,12 +191,12 @@ class Decomposer:
 
     def __init__(self, network: TwoStateNetwork, budget: Budget) -> None:
         self.network = network
-        self._lost = 0.0  # the weight of all the parts that the runs have left open
+        self._open_weight = 0.0  # of all the parts that the runs have left open
         self._heaviest = 0.0  # of any such part, as a share of its run's threshold
         self._budget = budget
         self._guard = budget.guard()
         self._kernel = network.kernel(self._guard)
-        self._is_critical = self._kernel.single_losses() > network.slack
+        self._is_critical = self._kernel.single_shortfalls() > network.slack
         self._work_in_python = WORK_PER_RUN
 
     def run(
@@ -202,7 +218,7 @@ class Decomposer:
         by_group = self._kernel.run(
             chances, self._order(chances), limits, threshold, duration, follows_losses, relief
         )
-        self._lost += self._kernel.lost
+        self._open_weight += self._kernel.open_weight
         self._heaviest = max(self._heaviest, min(self._kernel.heaviest / threshold, 1))
         self._work_in_python += WORK_PER_RUN + _WORK_PER_CELL * cells
 
@@ -231,4 +247,4 @@ class Decomposer:
 
     def attempt(self, figures: _T, error: float, floor: float) -> Attempt[_T]:
         """Return the attempt whose runs have given these figures, with their relative error."""
-        return Attempt(figures, error, floor, self.work, self._lost, heaviest=self._heaviest)
+        return Attempt(figures, error, floor, self.work, self._open_weight, heaviest=self._heaviest)

@@ -1,8 +1,12 @@
 """The ways to draw the states of a flow problem: plainly, or aimed below one level of demand.
 
-All amounts are whole units. Frequencies and importances both come from *flips*. A flip is a
-variable in a sampled state, with the flow if it has failed and the flow if it has not. The variable
-*decides* the levels between the two, and its Birnbaum importance for a level is the chance of that.
+An *aim* is a distribution from which states are drawn, together with the band of flows for which
+those states count. A *level* is an amount of demand, in whole units. Whether a variable is whole,
+failed or derated is here always called its *variable level*.
+
+Frequencies and importances both come from *flips*. A flip is a variable in a sampled state, with
+the flow if it has failed and the flow if it has not. The variable *decides* the levels between the
+two, and its Birnbaum importance for a level is the chance of that.
 """
 
 import copy
@@ -29,7 +33,8 @@ from netrel.methods.flow.states import (
 from netrel.methods.flow.variables import FAILED, FIRST_DERATED, WHOLE, Levels
 
 _STEP = 1.0  # the length of the only step, so that the losses begun in it are a frequency
-_TRACE = 1e-200  # a tilt needs some chance that a variable is whole, even if it never is
+# A tilt needs some chance that a variable is whole, even if it never is.
+_LEAST_CHANCE_WHOLE = 1e-200
 _LOG_OF_ZERO = -1e4  # it underflows in exp, and can still be subtracted again
 _CELLS_PER_FLIP = 2  # the memory of a flip, in the cells of `states_at_a_time`
 
@@ -62,13 +67,13 @@ class Observed(NamedTuple):
     weights: Floats  # of the same states
     flips: Flips
     if_whole: Savings = _NO_SAVINGS  # by an element that is neither failed nor derated
-    if_wider: Savings = _NO_SAVINGS  # by one more unit of an element's supply or capacity
+    if_enlarged: Savings = _NO_SAVINGS  # by one more unit of an element's supply or capacity
 
 
 class Aim(ABC):
-    """One way to draw states, which speaks for the flows from `lowest` to below `beyond`.
+    """One way to draw states, which covers the flows from `lowest` to below `beyond`.
 
-    A flip belongs to the aim that speaks for its flow with the variable failed.
+    A flip belongs to the aim that covers its flow with the variable failed.
 
     Attributes
     ----------
@@ -85,21 +90,21 @@ class Aim(ABC):
     batch_size: int
     batch_bytes: int
 
-    def __init__(self, arcs: FlowArcs, level: int, widened_arcs: Flags | None) -> None:
-        """The states below `level` are examined. `widened_arcs` is None unless gains are wanted."""
+    def __init__(self, arcs: FlowArcs, level: int, enlarged_arcs: Flags | None) -> None:
+        """The states below `level` are examined. `enlarged_arcs` is given only for gains."""
         self._arcs = copy.copy(arcs)
         # Flows are whole, so half a unit keeps the boundary clear of rounding.
         self._arcs.tolerated = arcs.peak - level + 0.5
         self._level = level
-        self._widened_arcs = widened_arcs
-        self._up_shares = _shares_of_up_levels(arcs.variables.chances)
+        self._enlarged_arcs = enlarged_arcs
+        self._up_shares = _shares_unless_failed(arcs.variables.chances)
 
     @abstractmethod
     def draw(self, count: int, rng: "np.random.Generator", guard: Guard) -> Iterator[Observed]:
         """Draw `count` samples, and yield what they show, a few at a time."""
 
     def own_part(self, observed: Observed) -> Observed:
-        """Return the states and flips that this aim still speaks for, among some of its pilot."""
+        """Return the states and flips that this aim still covers, among some of its pilot."""
         counts = observed.flows >= self.lowest
         return Observed(
             observed.flows[counts], observed.weights[counts], self._in_band(observed.flips)
@@ -114,40 +119,42 @@ class Aim(ABC):
         return self._flows(short.figures[SHORTFALL] + self._arcs.tolerated)
 
     def _repairs(
-        self, levels: Levels, short: ShortStates, rng: "np.random.Generator", guard: Guard
+        self, variable_levels: Levels, short: ShortStates, rng: "np.random.Generator", guard: Guard
     ) -> Flips:
         """Return the flips of the failed variables at the bottlenecks, each with a weight of 1.
 
-        `levels` has a row for each short state. A variable that can run derated comes back at a
-        random one of its levels.
+        `variable_levels` has a row for each short state. A variable that can run derated comes back
+        whole or derated, at random.
         """
-        has_failed = levels[short.relieved, short.variables] == FAILED
+        has_failed = variable_levels[short.relieved, short.variables] == FAILED
         chosen = has_failed & np.isfinite(self.flip_chances[short.variables])
         states = short.relieved[chosen]
         variables = short.variables[chosen]
         if_failed = self._flows_of(short)[states]
         if_up = if_failed + _restored(short)[chosen]
         if self._up_shares[:, FIRST_DERATED:].any():
-            (new_levels,) = draw_levels(self._up_shares[variables], 1, rng)
+            (flipped_to,) = draw_levels(self._up_shares[variables], 1, rng)
             kernel = self._arcs.kernel(guard)
-            if_up = self._flows(kernel.shortfalls_if(levels, states, variables, new_levels))
+            if_up = self._flows(
+                kernel.shortfalls_if(variable_levels, states, variables, flipped_to)
+            )
         return Flips(states, variables, if_failed, if_up, np.ones(len(states)))
 
     def _savings(
-        self, levels: Levels, short: ShortStates, weights: Floats, guard: Guard
+        self, variable_levels: Levels, short: ShortStates, weights: Floats, guard: Guard
     ) -> tuple[Savings, Savings]:
-        """Return the two kinds of savings. `levels` and `weights` are those of the short states."""
-        if self._widened_arcs is None:
+        """Return the two kinds of savings. Both arrays have a row for each short state."""
+        if self._enlarged_arcs is None:
             return _NO_SAVINGS, _NO_SAVINGS
         weights = weights * (self._flows_of(short) >= self.lowest)
         elements = self._arcs.variables.elements[short.variables].astype(np.int64)
         if_whole = Savings(elements, weights[short.relieved] * _restored(short))
-        states, limiting = self._arcs.kernel(guard).limiting_parts(levels).T
-        counts = self._widened_arcs[limiting]
+        states, limiting = self._arcs.kernel(guard).limiting_parts(variable_levels).T
+        counts = self._enlarged_arcs[limiting]
         return if_whole, Savings(self._arcs.element[limiting[counts]], weights[states[counts]])
 
     def _in_band(self, flips: Flips) -> Flips:
-        """Return the flips that change the flow, and that this aim speaks for."""
+        """Return the flips that change the flow, and that this aim covers."""
         kept = (flips.if_failed >= self.lowest) & (flips.if_up > flips.if_failed)
         kept &= np.isfinite(self.flip_chances[flips.variables])
         return Flips._make(column[kept] for column in flips)
@@ -166,13 +173,13 @@ class PlainAim(Aim):
         self,
         arcs: FlowArcs,
         level: int,
-        widened_arcs: Flags | None,
+        enlarged_arcs: Flags | None,
         flipped: Flags,
         seldom_down: Flags,
         share: float,
         budget: Budget,
     ) -> None:
-        super().__init__(arcs, level, widened_arcs)
+        super().__init__(arcs, level, enlarged_arcs)
         self._seldom_down = flipped & seldom_down
         self._share = share
         chances = np.where(seldom_down, share, arcs.variables.chances[:, FAILED])
@@ -184,34 +191,42 @@ class PlainAim(Aim):
     def draw(self, count: int, rng: "np.random.Generator", guard: Guard) -> Iterator[Observed]:
         """Draw `count` samples, and yield what they show, a few at a time."""
         for batch in split(count, self.batch_size):
-            levels = draw_levels(self._arcs.variables.chances, batch.size, rng)
-            short = short_states(self._arcs, levels, np.zeros(batch.size, np.int64), _STEP, guard)
+            variable_levels = draw_levels(self._arcs.variables.chances, batch.size, rng)
+            short = short_states(
+                self._arcs, variable_levels, np.zeros(batch.size, np.int64), _STEP, guard
+            )
             flows = np.full(batch.size, self._level)
             flows[short.rows] = self._flows_of(short)
-            short_levels = levels[short.rows]
+            of_short_states = variable_levels[short.rows]
 
             is_chosen = rng.random(batch.size) < self._share
-            repairs = self._repairs(short_levels, short, rng, guard)
+            repairs = self._repairs(of_short_states, short, rng, guard)
             repairs = repairs._replace(states=short.rows[repairs.states])
             counts = is_chosen[repairs.states] | ~self._seldom_down[repairs.variables]
-            failures = self._failures(levels, flows, is_chosen & (flows > self.lowest), guard)
+            failures = self._failures(
+                variable_levels, flows, is_chosen & (flows > self.lowest), guard
+            )
             pairs = zip(repairs, failures, strict=True)
             flips = Flips(*(np.append(first[counts], second) for first, second in pairs))
             flips = flips._replace(weights=1 / self.flip_chances[flips.variables])
 
-            savings = self._savings(short_levels, short, np.ones(len(short.rows)), guard)
+            savings = self._savings(of_short_states, short, np.ones(len(short.rows)), guard)
             flows = flows[flows >= self.lowest]
             yield Observed(flows, np.ones(len(flows)), self._in_band(flips), *savings)
 
-    def _failures(self, levels: Levels, flows: Integers, is_chosen: Flags, guard: Guard) -> Flips:
+    def _failures(
+        self, variable_levels: Levels, flows: Integers, is_chosen: Flags, guard: Guard
+    ) -> Flips:
         """Return the flips of the variables that are seldom down, and up in a chosen state."""
         rows = np.flatnonzero(is_chosen)
         columns = np.flatnonzero(self._seldom_down)
-        row_places, column_places = np.nonzero(levels[np.ix_(rows, columns)] != FAILED)
+        row_places, column_places = np.nonzero(variable_levels[np.ix_(rows, columns)] != FAILED)
         states = rows[row_places]
         variables = columns[column_places]
         failed = np.full(len(states), FAILED, np.uint8)
-        shortfalls = self._arcs.kernel(guard).shortfalls_if(levels, states, variables, failed)
+        shortfalls = self._arcs.kernel(guard).shortfalls_if(
+            variable_levels, states, variables, failed
+        )
         flips = Flips(
             states, variables, self._flows(shortfalls), flows[states], np.ones(len(states))
         )
@@ -221,8 +236,8 @@ class PlainAim(Aim):
 class RareAim(Aim):
     """Draws states whose flow is below `level`, by the importance sampling of `estimator.py`.
 
-    `worth` is what each variable's flips count for, such as its rate of failures. Those without any
-    are not flipped.
+    `flip_value` is what each variable's flips count for, such as its rate of failures. Where it is
+    0, the variable is not flipped. `search_effort` is passed on to `ShortfallSampler`.
 
     If there are `raised` chances to be down, the states are drawn as if those were true, and then
     weighted back. That finds the flips of variables that are too seldom down for the true chances.
@@ -233,33 +248,35 @@ class RareAim(Aim):
         self,
         arcs: FlowArcs,
         level: int,
-        widened_arcs: Flags | None,
-        worth: Floats,
+        enlarged_arcs: Flags | None,
+        flip_value: Floats,
         raised: Floats | None,
-        care: float,
+        search_effort: float,
         rng: "np.random.Generator",
         budget: Budget,
     ) -> None:
-        super().__init__(arcs, level, widened_arcs)
+        super().__init__(arcs, level, enlarged_arcs)
         self.beyond = level
         variables = arcs.variables
         chances = variables.chances.copy()
-        self._log_ratios = None  # of each level's true chance to the one by which it is drawn
+        self._log_ratios = None  # of the true chances to those by which states are drawn
         if raised is not None:
             rows = raised > chances[:, FAILED]
             chances[rows] = self._up_shares[rows] * (1 - raised[rows, None])
             chances[rows, FAILED] = raised[rows]
             self._log_ratios = _log_ratios(variables.chances, chances)
-        chances[:, WHOLE] = np.maximum(chances[:, WHOLE], _TRACE)
+        chances[:, WHOLE] = np.maximum(chances[:, WHOLE], _LEAST_CHANCE_WHOLE)
         down = chances[:, FAILED]
-        self.flip_chances = np.where((worth > 0) & (down > 0), down, np.inf)
+        self.flip_chances = np.where((flip_value > 0) & (down > 0), down, np.inf)
 
-        # The sampler steers by the frequency of losses, so the worth takes the place of the rates.
+        # The sampler steers by the frequency of losses, so the flip values stand in for the rates.
         failures = np.zeros_like(variables.cycles.failures[:1])
-        failures[0, variables.elements] = worth
+        failures[0, variables.elements] = flip_value
         cycles = variables.cycles._replace(failures=failures)
         self._arcs.variables = variables._replace(chances=chances, cycles=cycles)
-        self._sampler = ShortfallSampler(self._arcs, _STEP, np.ones(1, bool), rng, budget, care)
+        self._sampler = ShortfallSampler(
+            self._arcs, _STEP, np.ones(1, bool), rng, budget, search_effort
+        )
         self.batch_size = self._sampler.batch_size
         self.batch_bytes = self._sampler.batch_bytes
 
@@ -281,10 +298,10 @@ class RareAim(Aim):
             yield Observed(flows[counts], drawn.weights[counts], flips, *savings)
 
 
-def _ratios_of_others(log_ratios: Floats, levels: Levels, flips: Flips) -> Floats:
+def _ratios_of_others(log_ratios: Floats, variable_levels: Levels, flips: Flips) -> Floats:
     """Return, for each flip, the other variables' true chance over their raised chance."""
     raised = np.flatnonzero(log_ratios.any(axis=1))
-    logs = log_ratios[raised, levels[:, raised]].sum(axis=1)
+    logs = log_ratios[raised, variable_levels[:, raised]].sum(axis=1)
     return np.asarray(np.exp(logs[flips.states] - log_ratios[flips.variables, FAILED]))
 
 
@@ -293,8 +310,8 @@ def _restored(short: ShortStates) -> Integers:
     return np.asarray(np.rint(short.gains[SHORTFALL]), np.int64)
 
 
-def _shares_of_up_levels(chances: Floats) -> Floats:
-    """Return the chances of each variable's levels, given that it has not failed."""
+def _shares_unless_failed(chances: Floats) -> Floats:
+    """Return the chances of the variable levels, given that the variable has not failed."""
     up = chances.copy()
     up[:, FAILED] = 0
     up[~up.any(axis=1), WHOLE] = 1

@@ -40,7 +40,7 @@ PILOT_STREAM = 1 << 62  # no batch has this number
 _SEARCH_PILOT = 200  # samples at one stress
 _PROPOSAL_PILOT = 800
 _THINNING_PILOT = 256  # samples of one stage
-_LEAST_PILOT_SHARE = 0.25  # of those sizes, however little care is asked for
+_LEAST_PILOT_SHARE = 0.25  # of those sizes, however low the search effort is
 
 # The constants below move work between the two methods. They change the variance, not the mean.
 # A high cap leaves more to the proposal, which is faster and better for many units, but lets single
@@ -52,7 +52,7 @@ _LOW_CAP = 100
 # make up more than this share of any total. The proposal then covers the losses poorly.
 _POOR_COVERAGE_INFLUENCE = 200
 _POOR_COVERAGE_SHARE = 0.02
-_CARE_FOR_HIGH_CAP = 0.05  # with less, the pilots are too small to vouch for the coverage
+_EFFORT_FOR_HIGH_CAP = 0.05  # with less, the pilots are too small to vouch for the coverage
 # Floors under the shares of the samples, since a small pilot can miss a stratum's variance. Higher
 # floors guard better against that, and waste more samples where the pilot was right.
 _THINNING_FLOOR_IF_COVERED = 0.02  # for all stages together
@@ -106,7 +106,7 @@ class ShortfallSampler:
         Flags the steps that can be the worst of their day, which get more samples.
     rng, budget
         For the pilots.
-    care
+    search_effort
         The share of the full search and pilots that is worth its time, from 0 to 1. It changes the
         variance, and not the mean.
 
@@ -123,12 +123,12 @@ class ShortfallSampler:
         is_candidate: Flags,
         rng: "np.random.Generator",
         budget: Budget,
-        care: float = 1,
+        search_effort: float = 1,
     ) -> None:
         self._arcs = arcs
         self._step_hours = step_hours
-        self._pilot_share = max(care, _LEAST_PILOT_SHARE)
-        search = BottleneckSearch(arcs, is_candidate, care, rng, budget)
+        self._pilot_share = max(search_effort, _LEAST_PILOT_SHARE)
+        search = BottleneckSearch(arcs, is_candidate, search_effort, rng, budget)
         self._proposal, self._thinning = self._search(search, rng, budget)
         width = len(arcs.tails) + self._proposal.part_count
         self.batch_size = states_at_a_time(width, budget)
@@ -136,7 +136,7 @@ class ShortfallSampler:
 
         pilots = self._run_pilots(rng, budget.guard())
         self._totals = _rough_totals(pilots)
-        if care < _CARE_FOR_HIGH_CAP or _is_poorly_covered(pilots, self._totals):
+        if search_effort < _EFFORT_FOR_HIGH_CAP or _is_poorly_covered(pilots, self._totals):
             self._cap = _LOW_CAP
             thinning_floor = _THINNING_FLOOR_OTHERWISE
         else:

@@ -28,7 +28,7 @@ def for_levels(
     fluxes *= _matters(arcs)
     if np.array_equal(*fluxes):  # as in the steady state
         fluxes = fluxes[:1]
-    request = Request(levels, worth=fluxes.max(axis=0), most_flips=_FLIPS_FOR_FREQUENCY)
+    request = Request(levels, flip_value=fluxes.max(axis=0), most_flips=_FLIPS_FOR_FREQUENCY)
     return PreciseLevels(BandSampler(arcs, request, sampling, budget), fluxes)
 
 
@@ -36,17 +36,16 @@ def for_importances(
     arcs: FlowArcs, levels: Integers, sampling: SamplingOptions, budget: Budget
 ) -> "PreciseImportances":
     """Prepare the sampling of every variable's importance, and return its tally."""
-    worth = _matters(arcs).astype(float)
-    request = Request(levels, worth, most_flips=_FLIPS_FOR_IMPORTANCE, flips_all=True)
+    flip_value = _matters(arcs).astype(float)
+    request = Request(levels, flip_value, most_flips=_FLIPS_FOR_IMPORTANCE, flips_all=True)
     return PreciseImportances(BandSampler(arcs, request, sampling, budget))
 
 
 def for_gains(arcs: FlowArcs, sampling: SamplingOptions, budget: Budget) -> GainTally:
     """Prepare the sampling of what each element could save, and return its tally."""
-    widened_kinds = np.append(supply_rows(arcs.given), -1)  # a mere connector has none
-    widened_arcs = (arcs.kind == widened_kinds[arcs.element]) & ~arcs.unlimited
+    enlarged_arcs = arcs.enlarged_arcs(supply_rows(arcs.given))
     levels = np.array([1, round(arcs.peak)])  # the savings come from all levels between these
-    request = Request(levels, np.zeros(len(arcs.variables.elements)), widened_arcs=widened_arcs)
+    request = Request(levels, np.zeros(len(arcs.variables.elements)), enlarged_arcs=enlarged_arcs)
     return GainTally(BandSampler(arcs, request, sampling, budget))
 
 
@@ -79,6 +78,8 @@ class PreciseLevels(LevelTally):
         return [by_row[0], by_row[-1]]
 
     def _relative_errors(self) -> list[float]:
+        # `Delivers` asks about one level, and `flow_availability` about all from 0 up. In the
+        # second case, a level is its own index.
         has_all_levels = len(self.levels) > 1
         place = self.sampler.top if has_all_levels else 0
         _, frequency_ends = self.frequencies(0)

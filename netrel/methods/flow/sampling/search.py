@@ -67,13 +67,13 @@ class BottleneckSearch:
         self,
         arcs: FlowArcs,
         is_candidate: Flags,
-        care: float,
+        search_effort: float,
         rng: "np.random.Generator",
         budget: Budget,
     ) -> None:
         """`is_candidate` flags the steps that can be the worst of their day.
 
-        `care` is the share of the usual number of bottlenecks that may get a precise tilt.
+        `search_effort` is the share of the usual number of bottlenecks that may get a precise tilt.
         """
         self._arcs = arcs
         self._is_candidate = is_candidate
@@ -88,7 +88,7 @@ class BottleneckSearch:
         seconds_each = _SECONDS_PER_BOTTLENECK
         seconds_each += _SECONDS_PER_STEP_OR_ARC * (step_count + len(arcs.tails))
         affordable = _TIME_PER_ROUND * (budget.seconds or np.inf) / seconds_each
-        self._most_tried = int(max(min(affordable, care * _MOST_TRIED), _LEAST_TRIED))
+        self._most_tried = int(max(min(affordable, search_effort * _MOST_TRIED), _LEAST_TRIED))
         fitting = min(_MEMORY_SHARE * budget.memory, _MOST_BYTES) / (_BYTES_PER_STEP * step_count)
         self._most_kept = int(np.clip(fitting, 1, _MOST_KEPT))
         self._rough_maker = RoughTilts(arcs, self._allowances, self._most_kept, rng)

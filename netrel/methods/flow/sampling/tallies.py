@@ -121,7 +121,7 @@ class BandTally(Tally[list[list[Observed]]]):
         """Flag the levels that a flip can cross."""
         flows = self.sampler.range
         in_range = (flows.least_flipped < self.levels) & (self.levels <= flows.greatest_flipped)
-        return np.asarray(in_range & self.sampler.request.worth.any())
+        return np.asarray(in_range & self.sampler.request.flip_value.any())
 
     def _error(self, totals: Floats, squares: Floats, unseen: Floats) -> Floats:
         """Return how far the means with these sums of weights and of scaled squares can be off."""
@@ -217,7 +217,8 @@ class LevelTally(BandTally):
         rare = np.zeros((2, len(self.levels)))
         if self.sampler.border:
             totals, squares = self._rare_sums.cumsum(axis=1)[:, :-1]
-            heaviest = self._heaviest_state * [np.isfinite(aim.beyond) for aim in self._aims]
+            is_rare_aim = [not isinstance(aim, PlainAim) for aim in self._aims]
+            heaviest = self._heaviest_state * is_rare_aim  # The plain band is allowed for below.
             rare = self._interval(totals, squares, self._by_level(heaviest), most=1)
         trials = int(self._plain_counts.sum())
         hits, inverse = np.unique(self._plain_counts.cumsum()[:-1], return_inverse=True)
@@ -242,40 +243,53 @@ class LevelTally(BandTally):
         return np.clip(totals / self.count, *ends), ends
 
     def unserved_interval(self) -> tuple[float, float]:
-        """Return the interval of the units of demand that are not met, if all levels are asked."""
-        sampler = self.sampler
-        lost = np.maximum(sampler.top + 1 - np.arange(len(self.levels) + 1), 0)  # by place
-        ends = np.zeros(2)
+        """Return the interval of the units of demand that are not met, if all levels are asked.
+
+        It is the sum of three parts: what the lower bands lack of the top level, what the plain
+        band lacks of it, and the demand above the top level, which is never met.
+        """
+        top = self.sampler.top
+        places = np.arange(len(self.levels) + 1)
+        lacking = np.maximum(top + 1 - places, 0)  # With all levels, a flow's place is flow + 1.
         rare_chance = min(self._rare_sums[0].sum() / self.count, 1)
-        if sampler.border and sampler.border > sampler.range.least:
-            totals, squares = self._rare_sums
-            losses = [max(sampler.top + 1 - aim.beyond, 0) for aim in self._aims]  # at least
-            largest = max(
-                (self._heaviest_by_place * lost).max(), max(self._heaviest_state * losses)
-            )
-            norm = np.sqrt(squares @ lost.astype(float) ** 2) / _SCALE
-            rare = Sums(totals @ lost, norm, largest)
-            ends += rare.interval(self.count, sampler.top, weighted=True)
-        most_lost = sampler.top - max(sampler.border, sampler.range.least)
-        if most_lost > 0:
-            counts = self._plain_counts
-            plain = Sums(counts @ lost, np.sqrt(counts @ lost.astype(float) ** 2), most_lost)
-            plain_ends = np.array([0, most_lost])
-            if counts.any():
-                # All samples may have lost alike, which the interval for weights allows for.
-                plain_ends = np.array(
-                    plain.interval(counts.sum(), most_lost, weighted=plain.total > 0)
-                )
-            ends += (1 - rare_chance) * plain_ends
-        low, high = ends + (self.levels[-1] - sampler.top)
+        ends = self._lacking_in_lower_bands(lacking)
+        ends += (1 - rare_chance) * self._lacking_in_plain_band(lacking)
+        low, high = ends + (self.levels[-1] - top)
         return float(low), float(high)
+
+    def _lacking_in_lower_bands(self, lacking: Integers) -> Floats:
+        """Return the interval of what the lower bands add to the mean of `lacking`, by place."""
+        sampler = self.sampler
+        if sampler.border <= sampler.range.least:
+            return np.zeros(2)
+        totals, squares = self._rare_sums
+        # A state that an aim has not drawn would lack at least as much as the best of its band.
+        least_by_aim = [max(sampler.top + 1 - aim.beyond, 0) for aim in self._aims]
+        largest_unseen = max(self._heaviest_state * least_by_aim)
+        largest = max((self._heaviest_by_place * lacking).max(), largest_unseen)
+        norm = np.sqrt(squares @ lacking.astype(float) ** 2) / _SCALE
+        sums = Sums(totals @ lacking, norm, largest)
+        return np.array(sums.interval(self.count, sampler.top, weighted=True), float)
+
+    def _lacking_in_plain_band(self, lacking: Integers) -> Floats:
+        """Return the interval of the mean of `lacking`, given a flow in the plain band."""
+        sampler = self.sampler
+        most = sampler.top - max(sampler.border, sampler.range.least)
+        if most <= 0:
+            return np.zeros(2)
+        counts = self._plain_counts
+        if not counts.any():
+            return np.array([0, most], float)
+        sums = Sums(counts @ lacking, np.sqrt(counts @ lacking.astype(float) ** 2), most)
+        # All samples may lack the same amount, which the interval for weights allows for.
+        return np.array(sums.interval(counts.sum(), most, weighted=sums.total > 0))
 
 
 class ImportanceTally(LevelTally):
     """The sums for each variable's importance at each level, and for the unavailabilities."""
 
     def __init__(self, sampler: BandSampler) -> None:
-        variable_count = len(sampler.request.worth)
+        variable_count = len(sampler.request.flip_value)
         super().__init__(sampler, fluxes=np.zeros((0, variable_count)))
         # The changes from place to place, of the sum of the weights and of their squares.
         self._changes = np.zeros((2, variable_count, len(self.levels) + 1))
@@ -296,8 +310,12 @@ class ImportanceTally(LevelTally):
         flip_chances = np.array([aim.flip_chances for aim in self._aims])
         # An aim with raised chances may have met no flip, and then goes by its band's states.
         borders = np.array([aim.beyond for aim in self._aims])
-        of_band = (self._heaviest_state * (borders == borders[:, None])).max(axis=1)
-        unseen = self._by_level(np.maximum(self._heaviest_flip, of_band)[:, None] / flip_chances)
+        in_same_band = borders == borders[:, None]  # for each pair of aims
+        heaviest_of_band = (self._heaviest_state * in_same_band).max(axis=1)
+        heaviest = np.maximum(self._heaviest_flip, heaviest_of_band)
+        # The weight of a flip that was not drawn, by aim and variable. It is 0 where the aim does
+        # not flip the variable, since that chance is infinite.
+        unseen = self._by_level(heaviest[:, None] / flip_chances)
         errors = self._error(totals, squares, unseen) * self.can_be_decided()
         variables = self.sampler.arcs.variables
         by_element = np.zeros((2, variables.cycles.up.shape[1], len(self.levels)))
@@ -307,7 +325,7 @@ class ImportanceTally(LevelTally):
 
 
 class GainTally(BandTally):
-    """The sums for the demand that each element would save if it were whole, or wider."""
+    """The sums for the demand that each element would save if it were whole, or enlarged."""
 
     def __init__(self, sampler: BandSampler) -> None:
         super().__init__(sampler)
@@ -317,7 +335,7 @@ class GainTally(BandTally):
         self._note_pilots()
 
     def _add(self, number: int, observed: Observed) -> None:
-        both_savings = observed.if_whole, observed.if_wider
+        both_savings = observed.if_whole, observed.if_enlarged
         for (totals, squares), savings in zip(self._sums, both_savings, strict=True):
             np.add.at(totals, savings.elements, savings.amounts)
             np.add.at(squares, savings.elements, _squared(savings.amounts))
@@ -341,16 +359,17 @@ class GainTally(BandTally):
         unseen = self._largest_if_whole.copy()
         unseen[variables.elements] = np.maximum(unseen[variables.elements], heaviest)
         most = np.zeros(len(totals))
-        most[variables.elements] = most_saved * variables.chances[:, 1:].sum(axis=1)
+        chance_not_whole = variables.chances[:, WHOLE + 1 :].sum(axis=1)  # failed or derated
+        most[variables.elements] = most_saved * chance_not_whole
         errors = self._error(totals, squares, unseen)
         return np.minimum(totals / self.count, most), np.minimum(errors, most)
 
-    def if_wider(self) -> tuple[Floats, Floats]:
+    def if_enlarged(self) -> tuple[Floats, Floats]:
         """Return what one more unit of each element would save, and the errors."""
         sampler = self.sampler
         totals, squares = self._sums[1]
         can_limit = np.zeros(len(totals), bool)
         if sampler.range.least < sampler.arcs.peak:
-            can_limit[sampler.arcs.element[sampler.request.widened_arcs]] = True
+            can_limit[sampler.arcs.element[sampler.request.enlarged_arcs]] = True
         errors = self._error(totals, squares, self._heaviest_state.max() * can_limit)
         return np.minimum(totals / self.count, 1), np.minimum(errors, 1)
