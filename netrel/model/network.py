@@ -411,6 +411,8 @@ def _units_agree(first: Units, second: Units) -> bool:
 def system_of(network: object) -> System:
     """Return the `System` inside a `Network`, and refuse an argument of any other type."""
     if not isinstance(network, Network):
+        if hasattr(network, "to_network"):
+            raise InputError("expected a Network, not a block diagram; call its to_network()")
         hint = "netrel.read(path)" if isinstance(network, str) else "netrel.Network(graph, ...)"
         raise InputError(f"expected a Network, not {type(network).__name__}; make one with {hint}")
     return network._system

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -36,6 +37,7 @@ from netrel.methods.flow.losses import (
 from netrel.methods.flow.one_load import by_one_law
 from netrel.methods.flow.sampling.over_steps import by_samples
 from netrel.methods.flow.states import by_all_states, never_short
+from netrel.methods.flow.variables import Variables
 from netrel.methods.refusals import BeyondExactError
 from netrel.methods.settings import Settings
 from netrel.model.arrays.load_curve import LoadCurve
@@ -56,6 +58,7 @@ _ONE_LAW_SECONDS = 10
 # If the capacities' common unit is below this share of the peak, a message asks for rounder ones.
 _FINEST_UNIT = 1e-5
 # A loss for more than this share of the time suggests that the profiles were meant as amounts.
+_HARDLY_EVER_UP = 1e-18  # a chance that is lost in the rounding of its complement
 _SUSPICIOUS_SHARE_OF_TIME = 0.5
 _HOURS_PER_DAY = 24
 
@@ -151,9 +154,10 @@ def adequacy(
         arcs = FlowArcs(system, curve)
     point_out_data_issues(system, arcs)
 
-    guaranteed = partial(_guaranteed_losses, system, arcs, table.step, settings)
-    sample = partial(_sampled_losses, arcs, curve, settings)
-    result = _result(system, arcs, table, guaranteed_or_sampled(settings, guaranteed, sample))
+    result = _solved(system, arcs, curve, table, settings)
+    if (arcs.variables.cycles.up == 0).any():
+        again = partial(_with_every_element, system, arcs, curve, table, settings.for_later())
+        result = replace(result, _solve_for_ranking=again)
 
     step_count = len(arcs.demand)
     if step_count > 1 and result.lole > _SUSPICIOUS_SHARE_OF_TIME * table.step * step_count:
@@ -163,6 +167,31 @@ def adequacy(
             NeverWorksWarning,
         )
     return protecting_inputs(result, profiles)
+
+
+def _solved(
+    system: System, arcs: FlowArcs, curve: LoadCurve, table: Profiles, settings: Settings
+) -> AdequacyResult:
+    """Return the result by the method that the settings ask for."""
+    guaranteed = partial(_guaranteed_losses, system, arcs, table.step, settings)
+    sample = partial(_sampled_losses, arcs, curve, settings)
+    return _result(system, arcs, table, guaranteed_or_sampled(settings, guaranteed, sample))
+
+
+def _with_every_element(
+    system: System, arcs: FlowArcs, curve: LoadCurve, table: Profiles, settings: Settings
+) -> AdequacyResult:
+    """Solve a study again, so that it tells what the elements that are never up could save.
+
+    The `arcs` lack those elements. A chance to be up that changes no digit brings them back.
+    """
+    old = arcs.variables
+    cycles = old.cycles._replace(up=np.where(old.cycles.up == 0, _HARDLY_EVER_UP, old.cycles.up))
+    variables = Variables.of(cycles, old.deratings, arcs.given, timeless=old.timeless)
+    settings = settings.renewed()
+    with settings.budget.with_grace().limiting("preparing the flows"):
+        all_arcs = FlowArcs(system, curve, stated=(arcs.given, variables))
+    return _solved(system, all_arcs, curve, table, settings)
 
 
 def _guaranteed_losses(

@@ -1,6 +1,6 @@
 """The result of `adequacy`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -94,6 +94,8 @@ class AdequacyResult(Result):
     _profiles: Profiles
     _system: System
     _elements: Indices  # the element that each variable of `_losses.gains` stands for
+    # If some elements are never up: a call for another result, in which those are variables too.
+    _solve_for_ranking: "Callable[[], AdequacyResult] | None" = None
 
     @cached_property
     def hours(self) -> Table[LossOfLoad]:
@@ -125,6 +127,8 @@ class AdequacyResult(Result):
     @cached_property
     def _element_tables(self) -> list[Table[LossOfLoad]]:
         """The tables of the gains of the links, the nodes and the risks, in that order."""
+        if self._solve_for_ranking is not None:
+            return self._solve_for_ranking()._element_tables
         gains = self._losses.gains()
         by_element = np.zeros((2, self._system.element_count, *gains.shape[2:]))
         by_element[:, self._elements] = gains

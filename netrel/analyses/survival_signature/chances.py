@@ -49,8 +49,10 @@ def read_chances(types: Sequence[Hashable], p: Any, q: Any, t: units.Times | Non
     times = None
     time_unit = None
     if t is not None:
-        time_unit = _time_unit([law for law in data if isinstance(law, Lifetime)])
+        lives = [law for law in data if isinstance(law, Lifetime)]
+        time_unit = _time_unit(lives)
         times = units.times_in(Argument("t"), t, time_unit, infinite=True)
+        _refuse_unclear_times(t, times, lives)
     chances = [_at(entry, times, time_unit) for entry in data]
     shape = _common_shape(types, chances)
     return TypeChances(
@@ -110,6 +112,19 @@ def _time_unit(lives: list[Lifetime]) -> str | None:
     if len({life._time_unit is None for life in lives}) > 1:
         raise InputError("some lifetimes have a unit of time and others have none; give all one")
     return lives[0]._time_unit
+
+
+def _refuse_unclear_times(t: units.Times, times: Floats, lives: list[Lifetime]) -> None:
+    """Refuse a plain number for a time, if the lifetimes have several units that it could have."""
+    first_unit = lives[0]._time_unit
+    other_unit = next((life._time_unit for life in lives if life._time_unit != first_unit), None)
+    if other_unit is None:
+        return
+    in_other_unit = units.times_in(Argument("t"), t, other_unit, infinite=True)
+    has_no_unit = (in_other_unit == times) & (times > 0) & np.isfinite(times)
+    if np.any(has_no_unit):
+        cause = f"the lifetimes are in {first_unit}s and in {other_unit}s, so give "
+        raise InputError(Message(cause, Argument("t"), " a unit, as in '5 years'"))
 
 
 def _at(entry: _Chances | Lifetime, times: Floats | None, time_unit: str | None) -> _Chances:

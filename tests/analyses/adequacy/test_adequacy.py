@@ -223,3 +223,19 @@ def test_a_limit_changes_only_the_way_to_the_exact_figures(limits, monkeypatch):
     for name, value in limits.items():
         monkeypatch.setattr(f"netrel.{name}", value)
     assert exact_figures() == close(with_usual_limits)
+
+
+@pytest.mark.parametrize("method", ["exact", "bounds", "sampling"])
+def test_an_element_that_is_never_up_is_ranked_by_what_its_repair_would_save(method):
+    broken = {"id": "broken", "capacity": 5, "q": 1}
+    network = nr.Network([("s", "t", broken), ("s", "t", {"capacity": 5, "q": 0.1})])
+    network = network.replace(nodes={"s": {"source": True}, "t": {"demand": 5}})
+    saving = nr.adequacy(network, [1.0], method=method, seed=1).links["broken"]
+    assert (saving.lole, saving.eens) == close((0.1, 0.5), rel=0.03 if saving.lole_error else 1e-12)
+
+
+def test_a_load_whose_only_link_is_never_up_can_be_sampled():
+    network = nr.Network([("s", "t", {"q": 1, "capacity": 9})])
+    network = network.replace(nodes={"s": {"source": True}, "t": {"demand": 2, "q": 0.1}})
+    result = nr.adequacy(network, [1.0], method="sampling", samples=1000, seed=1)
+    assert result.eens == close(2, rel=0.05)

@@ -281,3 +281,18 @@ def test_it_prints_the_fewest_failures_first(phi):
 def test_it_is_saved_as_json_or_by_pickle(phi, sampled):
     assert json.loads(json.dumps(phi.to_dict()))["count"][1][1][1] == 6
     assert pickle.loads(pickle.dumps(sampled)) == sampled != phi
+
+
+def test_a_plain_time_is_refused_if_the_lifetimes_have_different_units():
+    phi = nr.survival_signature(
+        nr.Network([(1, 2, {"kind": "a"}), (2, 3, {"kind": "b"})]), types="kind"
+    )
+    lives = {"a": nr.Component(mttf="8760 h"), "b": nr.Component(mttf="1 year")}
+    assert phi.reliability(lives, t="1 year").reliability == pytest.approx(np.exp(-2), rel=1e-3)
+    with pytest.raises(nr.InputError, match="in hours and in years, so give t a unit"):
+        phi.reliability(lives, t=[0, 1])
+
+
+def test_a_block_diagram_is_told_to_become_a_network():
+    with pytest.raises(nr.InputError, match=r"block diagram; call its to_network\(\)"):
+        nr.survival_signature(nr.series(nr.Block("a"), nr.Block("b")), types="kind")

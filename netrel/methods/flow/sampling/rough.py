@@ -268,4 +268,5 @@ class _GroupInlets:
 
 def _sums(groups: Integers, rows: Any, count: int) -> Floats:
     """Return the sum of the rows in each of `count` groups."""
-    return np.column_stack([np.bincount(groups, column, count) for column in rows.T])
+    sums = np.column_stack([np.bincount(groups, column, count) for column in rows.T])
+    return sums.astype(float)  # without any rows they would be integers
