@@ -203,10 +203,7 @@ def _flow(network: netrel.Network, arguments: Namespace) -> Shown | Printout:
     if arguments.importance is None:
         return result
     if arguments.importance is _BY_VOLUME:
-        volume = (
-            {} if result.unserved_volume is None else {"unserved_volume": result.unserved_volume}
-        )
-        return Printout.with_rankings(result, partial(of_flow, result, ranked=True), **volume)
+        return Printout.with_rankings(result, partial(of_flow, result, ranked=True))
     return _flow_ranking(result, level=arguments.importance)
 
 

@@ -39,6 +39,7 @@ _RAREST = 1e-10
 _RARE_CURVE_RATIO = 1e3
 
 _LEVEL_TICKS = 5  # at most, since a level of demand may have many digits
+_LEVEL_MARGIN = 0.05  # on each side of the levels, as Matplotlib leaves by default
 _BAND_FLOOR_RATIO = 100  # how far a band on a log scale reaches below its least positive end
 _NEARLY_ALL = 0.9999  # the share of failing sets at which a spectrum is cut off
 _MARKER_LIMIT = 60  # A spectrum with this many points, or more, has no markers.
@@ -184,6 +185,8 @@ def _unit_of_axis(ax: Any, last_time: float, time_unit: str) -> str:
 def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     """Draw A(d), the probability that a demand of at least d is satisfied, over the level d.
 
+    The axis spans the levels at which the curve changes, and so need not start at zero.
+
     Parameters
     ----------
     result
@@ -215,6 +218,7 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     log_scale = log and bool(np.any(values > 0))
 
     ax = axes_or_new(ax)
+    earlier_limits = ax.get_xlim() if ax.lines else ()
     ax.step(levels, values, where="pre", color=BLUE)
     intervals = result._intervals
     if intervals is not None:
@@ -222,10 +226,13 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
         label = "95% band" if result.method == "sampling" else "guaranteed bounds"
         _add_band(ax, levels, low, high, log=log_scale, step="pre", color=BLUE, label=label)
     if log_scale:
-        floor = _RAREST * min(values.max() * _RARE_CURVE_RATIO, 1)
+        floor = _rarest_shown(values)
         if values[values > 0].min() < floor:
             ax.set_ylim(floor, 2 * values.max())
 
+    limits = (*_levels_that_change(result), *earlier_limits)
+    if min(limits) < max(limits):
+        ax.set_xlim(min(limits), max(limits))
     ax.locator_params("x", nbins=_LEVEL_TICKS)
     ax.xaxis.set_major_formatter(lambda level, _: f"{level:,.10g}")
     ax.set_title("How often demand is not met" if log else "How often demand is met")
@@ -233,6 +240,26 @@ def flow(result: FlowResult, *, ax: Any = None, log: bool = False) -> Any:
     level_label = f"level of demand d ({unit})" if unit else "level of demand d"
     value_label = "1 - A(d): less than d is satisfied" if log else "A(d): at least d is satisfied"
     return _finish_axes(ax, level_label, value_label, log=log_scale)
+
+
+def _rarest_shown(unavailability: Floats) -> float:
+    """Return the least unavailability that a plot of a flow has room for."""
+    return float(_RAREST * min(unavailability.max() * _RARE_CURVE_RATIO, 1))
+
+
+def _levels_that_change(result: FlowResult) -> tuple[float, float]:
+    """Return the least and the greatest level that a plot of a flow shows, with their margins.
+
+    Lower levels are hardly ever missed. The levels that are never met get at most half the axis.
+    """
+    down = result._by_unit["unavailability"]
+    first_missed = int(np.argmax(down > _rarest_shown(down)))
+    start = max(first_missed - 1, 0)
+    intact = result._intact_units
+    end = min(intact + max(intact - start, 1), result._total_units)
+    margin = _LEVEL_MARGIN * (end - start)
+    unit = result._quantities.unit
+    return (start - margin) * unit, (end + margin) * unit
 
 
 def spectrum(result: CutSpectrum, *, ax: Any = None) -> Any:

@@ -9,21 +9,23 @@ import numpy as np
 
 from netrel._support import checks
 from netrel._support.budget import Budget, format_bytes
+from netrel._support.files import plain
 from netrel._support.message_parts import Argument, Message
-from netrel._support.typing import Floats
+from netrel._support.typing import Flags, Floats
 from netrel._support.units import Time, time_in
 from netrel.analyses.flow_availability.importance import FlowImportance
 from netrel.analyses.flow_availability.ranking import FlowGain, GainTable, gain_tables
-from netrel.analyses.flow_availability.shortage import Shortage, find_shortage
+from netrel.analyses.flow_availability.shortage import Limit, Shortage, find_shortage
 from netrel.analyses.question import Question
 from netrel.analyses.rankings import RANKINGS, Rankings
 from netrel.analyses.results import ON_MAP, DeclaredTable, ExportTraits, Result, frozen, mean_period
 from netrel.analyses.table import Table
 from netrel.errors import InputError, TooLargeError
 from netrel.io.exports import MapFigures
+from netrel.methods.flow.arcs import enlarged_kinds
 from netrel.methods.flow.laws import Law, LevelIntervals, at_least, below
-from netrel.model.arrays.quantities import Quantities
-from netrel.model.system import System
+from netrel.model.arrays.quantities import SUPPLY, Quantities
+from netrel.model.system import Element, System
 
 __all__ = ["FlowImportance", "FlowResult"]
 
@@ -154,6 +156,19 @@ class FlowResult(Result):
         return self._total_units * self._quantities.unit
 
     @property
+    def intact_level(self) -> float:
+        """The amount of demand that is satisfied with everything up."""
+        return self._intact_units * self._quantities.unit
+
+    @property
+    def bottleneck(self) -> tuple[Element, ...]:
+        """The links and nodes whose capacities or supplies keep the intact network short.
+
+        The largest comes first. There are none if all demand is met, or only routes are missing.
+        """
+        return tuple(dict.fromkeys(limit.element for limit in self._limits))
+
+    @property
     def unserved_demand(self) -> float:
         """The expected amount of demand that is not satisfied."""
         return float(self._by_unit["unavailability"].sum() * self._quantities.unit)
@@ -228,6 +243,14 @@ class FlowResult(Result):
         gains = self._law.gains(self._budget.renewed())
         question = self._question._replace(instant=self.t is not None)
         return gain_tables(self._system, gains, self._quantities.unit, question)
+
+    def _gains_by_supply(self) -> list[Flags]:
+        """Return, for each of those tables, the rows that gain by more supply, not by capacity."""
+        kinds = enlarged_kinds(self._quantities.flow())
+        sizes = [len(side) for side in self._system.sides]
+        by_supply = np.zeros(sum(sizes), bool)
+        by_supply[: len(kinds)] = kinds == SUPPLY
+        return np.split(by_supply, np.cumsum(sizes)[:-1])
 
     def crossings(self, time: Time) -> Floats:
         """Return the expected number of falls below each level within a span of `time`.
@@ -304,6 +327,16 @@ class FlowResult(Result):
         return len(self._law.levels.chance) - 1
 
     @property
+    def _intact_units(self) -> int:
+        """The demand that is satisfied with everything up, in units."""
+        return self._total_units if self._shortage is None else self._shortage.units
+
+    @property
+    def _limits(self) -> tuple[Limit, ...]:
+        """The capacities and supplies of the bottleneck."""
+        return () if self._shortage is None else self._shortage.limits
+
+    @property
     def _intervals(self) -> LevelIntervals | None:
         """The intervals of the law, for each unit of demand; None if it is exact."""
         return self._law.intervals
@@ -344,11 +377,19 @@ class FlowResult(Result):
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as plain Python values.
 
-        Its lists go through the levels in steps of the quantities' common factor.
+        Its lists of figures go through the levels in steps of the quantities' common factor. Each
+        entry of ``bottleneck`` has a kind, an id, and the capacity or the supply that limits.
         """
         fields = super().to_dict()
         if self.unserved_interval is not None:
             fields["unserved_interval"] = list(self.unserved_interval)
+        if self.unserved_volume is not None:
+            fields["unserved_volume"] = self.unserved_volume
+        fields["intact_level"] = self.intact_level
+        fields["bottleneck"] = [
+            {"kind": element.kind, "id": plain(element.id), attribute: amount}
+            for element, attribute, amount in self._limits
+        ]
         return fields | {name: column.tolist() for name, column in self._columns().items()}
 
     def _columns(self) -> dict[str, Floats]:

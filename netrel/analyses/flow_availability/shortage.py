@@ -14,9 +14,17 @@ from netrel.methods.flow.laws import Law
 from netrel.model.arrays.feasibility import why_never_works
 from netrel.model.arrays.quantities import DEMAND, SUPPLY, Quantities
 from netrel.model.arrays.weights import Cycles, Weights
-from netrel.model.system import System
+from netrel.model.system import Element, System
 
 _MOST_NAMED = 5  # the most elements that one list in a message names
+
+
+class Limit(NamedTuple):
+    """A capacity or a supply that belongs to a bottleneck."""
+
+    element: Element
+    attribute: str  # "capacity" or "supply"
+    amount: float
 
 
 class Shortage(NamedTuple):
@@ -25,11 +33,14 @@ class Shortage(NamedTuple):
     units: int  # that are satisfied
     met: str  # the same in words, such as "70 of 80 MW"
     cause: str
-    bottleneck: str  # the elements of a least cut in words; empty if only routes are missing
+    limits: tuple[Limit, ...]  # a least cut, the largest first; empty if only routes are missing
+    bottleneck: str  # the first few of those in words
 
     def warn(self) -> None:
         """Warn of this shortage."""
         bottleneck = f". The bottleneck is {self.bottleneck}" if self.bottleneck else ""
+        if len(self.limits) > _MOST_NAMED:
+            bottleneck += ". All of it is listed under 'bottleneck' in the result and in its JSON"
         opening = f"the network is short even with everything up, and meets {self.met}: "
         warn(Message(opening, self.cause, bottleneck), NeverWorksWarning)
 
@@ -56,27 +67,34 @@ def find_shortage(
 
     is_demand = arcs.kind == DEMAND
     in_cut = ~is_short[arcs.tails] & is_short[arcs.heads]
-    limits = np.flatnonzero(in_cut & ~is_demand)
-    limits = limits[np.argsort(-arcs.amount[limits], kind="stable")]
+    full_arcs = np.flatnonzero(in_cut & ~is_demand)
+    full_arcs = full_arcs[np.argsort(-arcs.amount[full_arcs], kind="stable")]
+    limits = tuple(
+        Limit(
+            element=system.element(arcs.element[arc]),
+            attribute="supply" if arcs.kind[arc] == SUPPLY else "capacity",
+            amount=float(arcs.amount[arc] * quantities.unit),
+        )
+        for arc in full_arcs
+    )
     behind = arcs.element[is_demand & is_short[arcs.tails]]
     unit = Question.of(system).demand_unit
 
-    def in_words(units: float) -> str:
-        return f"{units * quantities.unit:,.10g} {unit or ''}".rstrip()
+    def in_words(amount: float) -> str:
+        return f"{amount:,.10g} {unit or ''}".rstrip()
 
-    def limit_in_words(arc: int) -> str:
-        name = "supply" if arcs.kind[arc] == SUPPLY else "capacity"
-        return f"{system.element(arcs.element[arc])} ({name} {in_words(arcs.amount[arc])})"
+    def limit_in_words(limit: Limit) -> str:
+        return f"{limit.element} ({limit.attribute} {in_words(limit.amount)})"
 
     bottleneck = ""
-    if len(limits):
-        elements = first_few(limits.tolist(), _MOST_NAMED, text=limit_in_words)
+    if limits:
+        elements = first_few(limits, _MOST_NAMED, text=limit_in_words)
         loads = first_few(behind.tolist(), _MOST_NAMED, text=lambda at: str(system.element(at)))
-        demand = in_words(flow.demand[behind].sum())
+        demand = in_words(flow.demand[behind].sum() * quantities.unit)
         bottleneck = f"{elements}, before a demand of {demand} at {loads}"
     units = round(arcs.amount[in_cut].sum())
-    met = f"{units * quantities.unit:,.10g} of {in_words(flow.needed)}"
-    return Shortage(units, met, cause, bottleneck)
+    met = f"{units * quantities.unit:,.10g} of {in_words(flow.needed * quantities.unit)}"
+    return Shortage(units, met, cause, limits, bottleneck)
 
 
 def _has_met_the_demand(law: Law) -> bool:

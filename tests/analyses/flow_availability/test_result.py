@@ -18,6 +18,7 @@ from netrel._support.messages import collecting_warnings
 from netrel.methods.flow import exact, gains
 from netrel.methods.flow.laws import Gains, Law, LevelIntervals, at_least, below
 from netrel.output import export
+from netrel.output.flow_views import of_flow
 from tests.support import close
 
 PIPES = """id,from,to,capacity (m3/h),failure_rate,mttr
@@ -93,13 +94,45 @@ def test_a_supply_a_node_or_a_missing_route_may_be_the_cause(nodes, words):
 
 def test_a_short_network_is_summed_up_at_the_most_that_it_meets(pipes):
     lines = [" ".join(line.split()) for line in repr(nr.flow_availability(pipes(800))).splitlines()]
-    assert lines[:4] == [
+    assert lines[:8] == [
         "Short of the full demand 8,760 hours a year",
         "Short of 720 m3/h 6.48 hours a year",
-        "Interruptions 0.0899 a year",
-        "Mean outage 72.0 hours",
+        "Interruptions at 720 m3/h 0.0899 a year",
+        "Mean outage at 720 m3/h 72.0 hours",
+        "Availability at 720 m3/h 0.999260652 (3.13 nines)",
+        "Unserved demand 877,008 m3 a year",
+        "Standing deficit 876,000 m3 a year",
+        "From failures 1,008 m3 a year",
     ]
     assert any(line.startswith("bottleneck link a (capacity 400 m3/h)") for line in lines)
+
+
+def test_a_level_that_is_never_met_is_not_in_doubt(pipes):
+    text = repr(with_intervals(nr.flow_availability(pipes(800))))
+    top_row = next(line for line in text.splitlines() if line.startswith("820 "))
+    assert top_row.split() == ["820", "8,760", "0", "0", "inf", "0"]
+
+
+def test_the_result_has_the_whole_bottleneck():
+    links = [("s", "t", {"id": size, "capacity": size, "p": 0.9}) for size in range(1, 8)]
+    network = nr.Network(links).replace(nodes={"s": {"source": True}, "t": {"demand": 30}})
+    with pytest.warns(nr.errors.NeverWorksWarning, match="2 more.*listed under 'bottleneck'"):
+        result = nr.flow_availability(network)
+    assert result.bottleneck == tuple(nr.Element("link", size) for size in range(7, 0, -1))
+    assert result.intact_level == 28
+    enough = nr.flow_availability(network.replace(nodes={"t": {"demand": 20}}))
+    assert (enough.bottleneck, enough.intact_level) == ((), 20)
+
+
+def test_the_json_has_the_bottleneck_and_the_volume(command, files):
+    fields = json.loads(command("flow", *files(800), "--json")[1])
+    assert fields["intact_level"] == 720
+    assert fields["bottleneck"] == [
+        {"kind": "link", "id": "a", "capacity": 400},
+        {"kind": "link", "id": "b", "capacity": 300},
+    ]
+    assert fields["unserved_volume"] == close(HOURS * fields["unserved_demand"])
+    assert fields["volume_unit"] == "m3/year"
 
 
 # The table of levels
@@ -107,18 +140,20 @@ def test_a_short_network_is_summed_up_at_the_most_that_it_meets(pipes):
 
 def test_only_the_levels_that_change_are_printed_but_all_are_exported(command, files):
     _, text, _ = command("flow", *files(700))
-    assert listed_levels(text) == [720, 700, 420, 400, 320, 300, 20, 0]
+    assert listed_levels(text) == [720, 700, 420, 320, 300, 20, 0]  # 400 is within 0.3% of 420
     _, text, _ = command("flow", *files(700), "--top", "3")
     assert listed_levels(text) == [720, 700, 420]
-    assert text.endswith("... and 5 more\n")
+    assert "The levels with the largest steps" in text
+    assert text.endswith("... and 4 more\n")
     _, table, _ = command("flow", *files(700), "--csv")
     assert [row["level"] for row in csv.DictReader(io.StringIO(table))] == [
         str(20.0 * unit) for unit in range(37)
     ]
 
 
-def test_a_change_beyond_the_printed_digits_gets_no_row():
-    large, small = nr.Block("a", 0.9, capacity=5), nr.Block("b", 1 - 1e-9, capacity=1)
+@pytest.mark.parametrize("q", [1e-9, 1e-4])
+def test_a_change_beyond_three_digits_gets_no_row(q):
+    large, small = nr.Block("a", 0.9, capacity=5), nr.Block("b", 1 - q, capacity=1)
     result = nr.flow_availability(nr.series(nr.parallel(large, small), nr.Block("t", demand=6)))
     assert result.distribution[5] > 0
     assert listed_levels(repr(result)) == [6, 1, 0]
@@ -203,7 +238,22 @@ def test_mean_periods_are_printed_if_the_frequency_is_known_well_enough(pipes):
     assert "?" not in text
     loose = repr(with_intervals(exact_result, share_of_frequency=0.5))
     top_row = next(line for line in loose.splitlines() if line.startswith("720 "))
-    assert top_row.split()[4:9] == ["0.0899", "0.0450", "0.135", "?", "?"]
+    assert top_row.split()[5:11] == ["0.0899", "(0.0450", "to", "0.135)", "?", "?"]
+
+
+def test_an_interval_within_the_printed_digits_is_left_out(pipes):
+    exact_result = nr.flow_availability(pipes(700))
+    *_, table = repr(with_intervals(exact_result, 1e-4, 1e-4)).split("\n\n")
+    assert repr(exact_result).endswith(table)
+
+
+def test_the_plot_spans_the_levels_that_change():
+    pipes = nr.parallel(nr.Block("a", 1, capacity=980), nr.Block("b", 0.9, capacity=20))
+    result = nr.flow_availability(nr.series(pipes, nr.Block("town", demand=1000)))
+    ax = nr.plot.flow(result, ax=Figure().subplots())
+    assert ax.get_xlim() == close((979, 1001))
+    nr.plot.flow(nr.flow_availability(nr.Block("c", 0.9, demand=100)), ax=ax)
+    assert ax.get_xlim() == close((-5, 1001))
 
 
 def test_the_plot_of_bounds_has_their_band(pipes):
@@ -289,6 +339,17 @@ def test_gains_are_in_the_networks_unit_and_as_yearly_volumes(pipes):
     early = nr.flow_availability(pipes(800), "1 day")
     assert early.unserved_volume is early.links["b"].unserved_volume is None
     assert 0 < early.links["b"].unserved_demand < gain.unserved_demand
+
+
+def test_the_ranking_tells_supply_from_capacity(pipes):
+    network = pipes(700).replace(nodes={"s": {"supply": 705}, "m": {"capacity": 290}})
+    with collecting_warnings():
+        result = with_intervals(nr.flow_availability(network))
+    tables = [section.rows for section in of_flow(result, None, ranked=True) if section.is_table]
+    (of_capacity, first), (of_supply, second) = (rows[:2] for rows in tables[-2:])
+    assert (first[0], second[0]) == ("m", "s")
+    assert of_capacity == ["node", "saved by more capacity (m3/year per m3/h)", "error"]
+    assert of_supply == ["node", "saved by more supply (m3/year per m3/h)", "error"]
 
 
 def test_the_command_prints_exports_and_saves_the_rankings(command, files, pipes, tmp_path):
