@@ -13,6 +13,7 @@ from netrel.cli.command import Command
 from netrel.errors import InputError
 from netrel.methods.settings import SUPPLY_METHODS
 from netrel.planning.aims import AIMS, PAIR_AIMS, SHORTFALL
+from netrel.planning.conflicts import refuse_supplies_without_source
 from netrel.planning.suggestions.suggest import KINDS
 
 _ANY_NUMBER = object()  # the value of --suggest without a number
@@ -190,6 +191,8 @@ def _question(network: netrel.Network, arguments: Namespace) -> dict[str, Any]:
     if criterion_flags:
         flag = criterion_flags[0].replace("_", "-")
         raise InputError(f"--{flag} goes with --minimize unavailability, and {aim} with --sources")
+    if not arguments.sources and arguments.options is not None:
+        refuse_supplies_without_source(network)
     sources = options.sources(network, arguments)
     return {"minimize": aim, "sources": sources, "weight": arguments.weight}
 

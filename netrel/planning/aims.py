@@ -1,5 +1,6 @@
 """The figure that a plan is to lower (`Aim`), and how to compute it for a network (`Analysis`)."""
 
+import math
 from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ from netrel.errors import InputError, TooLargeError
 from netrel.io.costs import read_prices
 from netrel.methods.answers import least_sure
 from netrel.methods.restoration.causes import Rules
-from netrel.methods.settings import METHODS, SUPPLY_METHODS
+from netrel.methods.settings import METHODS, SUPPLY_METHODS, Settings
 from netrel.model.arrays.prices import Prices
 from netrel.model.criteria import (
     AllTerminal,
@@ -44,6 +45,7 @@ SHORTFALL = "shortfall"  # the aim of lowering the demand that a flow network le
 TIE = 1e-11  # relative; values that differ by less may differ by rounding alone
 
 _DEFAULT_SEED = 0  # fixed, so that the same question gets the same plan
+_FLOW_SAMPLES = 100_000  # for each set, as in `flow_availability`
 _LEAST_SECONDS = 0.1  # that an analysis is given, even if the search has no time left
 # An analysis that fails or falls short may only have lacked time, which ends the search but is no
 # error. That is assumed for a refusal if at most this share of the whole call's time is left,
@@ -225,7 +227,8 @@ class Analysis:
     approximate
         Whether any call priced overlapping failures only roughly.
     relative_error
-        The largest width of a figure's bounds, relative to that figure.
+        The largest width of a figure's bounds, relative to that figure. It is infinite if a figure
+        is 0 and its upper bound is not.
     question
         What the first call was asked, to be shown with the plan.
     """
@@ -273,8 +276,9 @@ class Analysis:
         if value is None:
             need = "failure rates" if self.aim.figure == "saifi" else "demands at the nodes"
             raise InputError(Message(Argument("minimize", self.aim.figure), f" needs {need}"))
-        if result.method == "bounds" and value > 0:
-            self.relative_error = max(self.relative_error, self._width(result) / value)
+        if result.method == "bounds" and (width := self._width(result)) > 0:
+            error = width / value if value > 0 else math.inf
+            self.relative_error = max(self.relative_error, error)
         return float(value)
 
     def _require_time_left(self, seconds: float) -> None:
@@ -305,11 +309,12 @@ class Analysis:
         """Return whether the figures are precise enough to prove the best affordable set.
 
         `least` is that set's figure, and `others` are those of all other sets that were tried.
-        Sampled figures prove nothing. Bounds fail if another figure is so little above `least`
-        that their errors could reverse the order. A figure below `least` is ignored: its set
-        must cost too much, or the search would have chosen it.
+        Sampled figures prove nothing, and nor does a figure of 0 with a positive upper bound. Other
+        bounds fail if a figure is so little above `least` that their errors could reverse the
+        order. A figure below `least` is ignored: its set must cost too much, or the search would
+        have chosen it.
         """
-        if self.sampled or not self.converged:
+        if self.sampled or not self.converged or math.isinf(self.relative_error):
             return False
         if self.relative_error <= TIE:
             return True
@@ -330,7 +335,13 @@ class Analysis:
             "workers": self.workers,
         }
         if aim.flow is not None:
-            shortfall = aim.flow.shortfall(network, settings)
+            checked = Settings(
+                rtol=None, samples=_FLOW_SAMPLES, executor=None, progress=False, **settings
+            )
+            # The sets differ little, so what was too large for the exact method once will be again.
+            shortfall = aim.flow.shortfall(
+                network, checked, tries_exact=self.method == "exact", is_first=self.first
+            )
             return shortfall, shortfall.value
         if aim.events is not None:
             losses = hazard(

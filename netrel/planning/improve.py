@@ -26,7 +26,7 @@ from netrel.methods.settings import SINGLE_FAULT
 from netrel.model.criteria import Criterion, Delivers
 from netrel.model.network import Network, system_of
 from netrel.model.options import Offer, Option
-from netrel.planning.aims import AIMS, SHORTFALL, Aim, Analysis
+from netrel.planning.aims import AIMS, INDICES, SHORTFALL, Aim, Analysis
 from netrel.planning.appraisal import Appraiser, appraiser_for, old_and_new, only_improves
 from netrel.planning.budgets import (
     counting_sets,
@@ -34,7 +34,7 @@ from netrel.planning.budgets import (
     search_budget,
     warn_of_early_end,
 )
-from netrel.planning.conflicts import check_options
+from netrel.planning.conflicts import check_options, refuse_supplies_without_source
 from netrel.planning.hardening import RULE, Hardening, appraiser_in_events
 from netrel.planning.option_search import OptionSearch, mask_of
 from netrel.planning.plan import Effect, Plan, Step, plan_of
@@ -168,6 +168,8 @@ def improve(
         raise InputError(Message(KeywordArgument("resolution"), " goes with ", _LOWERING_SHORTFALL))
     else:
         figure = _underlying_figure(minimize, cost, events)
+        if sources is None and criterion is None and figure in INDICES:
+            refuse_supplies_without_source(network)
         aim = Aim.of(system, figure, sources, criterion, weight, momentary, capacity)
     if cost is not None:
         aim = aim.priced(system, cost)

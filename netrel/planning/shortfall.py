@@ -3,19 +3,39 @@
 The shortfall is the mean amount by which the satisfied demand is less than the wanted one.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from netrel._support.budget import EXCEEDED, WORK_PER_SECOND, Budget
 from netrel._support.message_parts import KeywordArgument, Message, Phrase
-from netrel.analyses.flow_availability.analysis import flow_availability
+from netrel.analyses.flow_availability.analysis import require_memory_for_levels
+from netrel.analyses.flow_availability.shortage import find_shortage
 from netrel.analyses.question import Question, criterion_in_message
-from netrel.errors import InputError
+from netrel.errors import InputError, TooLargeError
+from netrel.methods.answers import Answer, sampled_answer
+from netrel.methods.engine.tightening import Tightening
+from netrel.methods.estimation.fallback import GOOD_BOUNDS, guaranteed_or_sampled
+from netrel.methods.flow.bounds.runs import Interval
+from netrel.methods.flow.choice import FlowTurns
+from netrel.methods.flow.exact_law import exact_law
+from netrel.methods.flow.laws import Law, below
+from netrel.methods.flow.sampled_law import SampledLaw
+from netrel.methods.refining import bounds_answer
+from netrel.methods.settings import BOUNDS_RTOL, Settings
+from netrel.model.arrays import quantities, weights
 from netrel.model.arrays.quantities import DEMAND, as_given, supply_rows
 from netrel.model.criteria import Criterion, Delivers
-from netrel.model.network import Network
+from netrel.model.network import Network, system_of
 from netrel.model.options import Offer
 from netrel.model.system import System
+from netrel.planning.shortfall_bounds import shortfall_bounds
+
+# The work that the bounds of one set may take for more digits than those of good bounds.
+_WORTH_MORE_DIGITS = 0.3 * WORK_PER_SECOND
 
 
 class Shortfall(NamedTuple):
@@ -57,20 +77,70 @@ class WantedFlow(NamedTuple):
             wanted = f"a demand of {self.amount:,.10g} {question.demand_unit or ''}".rstrip()
         return question.remarking("shortfall", f"what a maximum flow leaves unserved of {wanted}")
 
-    def shortfall(self, network: Network, settings: dict[str, Any]) -> Shortfall:
-        """Return the shortfall of a network. `settings` are arguments of `flow_availability`."""
-        result = flow_availability(network, resolution=self.resolution, **settings)
-        method = result.method if result.method in ("bounds", "sampling") else "exact"
-        value = result.unserved_demand
-        low, high = result.unserved_interval or (value, value)
-        if self.amount is not None and self.amount != result.total_demand:
-            # Each unit of demand up to the amount is unserved whenever its level is not met.
-            unit = result._quantities.unit
-            levels = np.arange(1, result._quantities.units_for(self.amount) + 1)
-            wanted = np.minimum(self.amount - (levels - 1) * unit, unit)
-            chances = np.array([result._by_unit["unavailability"], *result._interval()])
-            value, low, high = (chances[:, levels] @ wanted).tolist()
-        return Shortfall(value, (low, high), method, result.converged)
+    def shortfall(
+        self, network: Network, settings: Settings, *, tries_exact: bool, is_first: bool
+    ) -> Shortfall:
+        """Return the shortfall of a network, by methods whose precision is about that figure.
+
+        Under "auto", the exact method is left out unless `tries_exact`. If the network `is_first`,
+        the user is warned if it is short even with everything up.
+        """
+        system = system_of(network).require_sure_devices("improve")
+        amounts = quantities.of(system, self.resolution)
+        flow = amounts.flow()
+        require_memory_for_levels(flow.needed, settings.budget)
+        cycles, _ = weights.cycles_or_chances(system.with_perfect_connectors(), "improve")
+        top = flow.needed if self.amount is None else amounts.units_for(self.amount)
+        wanted = top if self.amount is None else min(self.amount / amounts.unit, top)
+
+        def exactly(budget: Budget) -> Answer[Interval]:
+            if settings.method == "auto" and not tries_exact:
+                raise TooLargeError("the network is too large for the exact method")
+            return Answer(_shortfall_of(exact_law(system, flow, cycles, budget), wanted), "exact")
+
+        def guaranteed(budget: Budget) -> Answer[Interval]:
+            if settings.method == "exact":
+                return exactly(budget)
+            make_bounds = partial(shortfall_bounds, system, flow, cycles, wanted)
+            if settings.method == "bounds":
+                return _good_bounds(make_bounds, budget)
+            return FlowTurns(exactly, make_bounds, budget, rtol=None).run()
+
+        def sample() -> Answer[Interval]:
+            law = SampledLaw(system, amounts.flow(max(top, 1)), cycles, settings)
+            return sampled_answer(_shortfall_of(law, wanted), law.ending, law.error)
+
+        answer = guaranteed_or_sampled(settings, guaranteed, sample)
+        if is_first and (shortage := find_shortage(system, amounts, None, settings.budget)):
+            shortage.warn()
+        value, low, high = (float(end * amounts.unit) for end in answer.figures)
+        return Shortfall(value, (low, high), answer.method, answer.converged)
+
+
+def _shortfall_of(law: Law, wanted: float) -> Interval:
+    """Return the mean number of units by which the flow is short of so many `wanted` units."""
+    missed = np.minimum(below(law.levels.chance), 1)
+    low, high = (missed, missed) if law.intervals is None else law.intervals.unavailability
+    # Each unit of demand up to the amount is unserved whenever its level is not met.
+    shares = np.clip(wanted + 1 - np.arange(len(missed)), 0, 1)
+    return Interval(missed, low, high).mapped(lambda chances: (chances * shares).sum())
+
+
+def _good_bounds(
+    make_bounds: Callable[[Budget], Tightening[Interval]], budget: Budget
+) -> Answer[Interval]:
+    """Return good bounds, with further digits if those take little work."""
+    with budget.with_grace().limiting("even the coarsest bounds"):
+        bounds = make_bounds(budget)
+        bounds.step(GOOD_BOUNDS)
+    with suppress(*EXCEEDED), budget.enforced():
+        while bounds.can_improve(GOOD_BOUNDS):
+            bounds.step(GOOD_BOUNDS)
+        while bounds.can_improve(BOUNDS_RTOL):
+            if bounds.spent + bounds.work_to(BOUNDS_RTOL) > _WORTH_MORE_DIGITS:
+                break
+            bounds.step(BOUNDS_RTOL)
+    return bounds_answer(bounds, GOOD_BOUNDS)
 
 
 def only_enlarges(offer: Offer) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import netrel as nr
+from netrel.errors import NeverWorksWarning
 from netrel.model.options import Offer
-from netrel.planning.shortfall import only_enlarges
+from netrel.planning.shortfall import Shortfall, WantedFlow, only_enlarges
 from tests.support import close
 
 NETWORK = nr.Network(
@@ -128,3 +129,72 @@ def test_the_command_reads_capacities_and_supplies_in_their_units(command, write
     assert (fields["before"], fields["after"]) == close((100 - 0.9 * 60, 100 - 0.9 * 90))
     assert "from 402,960 to 166,440 MWh a year" in command(*plan, "--options", options)[1]
     assert "not by --suggest" in command(*plan, "--suggest", 1)[2]
+
+
+def town_with_spur(q):
+    """Return two rarely failing units that feed a town, from which a weak spur leads on."""
+    units = [("s", "t", {"id": name, "capacity": 1, "q": q}) for name in "ab"]
+    network = nr.Network([*units, ("t", "u", {"capacity": 1, "q": 0.01})])
+    return network.replace(nodes={"s": {"source": True}, "t": {"demand": 1}, "u": {"demand": 1}})
+
+
+THIRD_UNITS = [
+    nr.Option("poor", 1, add=[("s", "t", {"capacity": 1, "q": 0.5})]),
+    nr.Option("good", 2, add=[("s", "t", {"capacity": 1, "q": 1e-3})]),
+]
+
+
+@pytest.mark.parametrize("q", [1e-4, 1e-8])
+@pytest.mark.parametrize("wanted", [0.25, 1])
+@pytest.mark.parametrize(("method", "rtol"), [("bounds", 1e-6), ("sampling", 0.05)])
+def test_a_rare_shortfall_below_a_low_level_is_found(q, wanted, method, rtol):
+    question = {"minimize": "shortfall", "criterion": nr.Delivers(wanted), "workers": 1}
+    plan = nr.improve(town_with_spur(q), THIRD_UNITS, 2, method=method, **question)
+    assert (plan.chosen, plan.optimal) == (("good",), method == "bounds")
+    assert (plan.before / q**2, plan.after / q**2) == close((wanted, wanted * 1e-3), rtol)
+
+
+@pytest.mark.parametrize("wanted", [None, 2, 4.5, 6.5])
+def test_bounds_give_the_shortfall_beside_a_standing_deficit(wanted):
+    criterion = wanted and nr.Delivers(wanted)
+    with pytest.warns(NeverWorksWarning, match="meets 5 of 7"):
+        plan = nr.improve(
+            NETWORK, options_of(CHANGES), 3, None, criterion, "shortfall", method="bounds"
+        )
+    truths = [true_shortfall(CHANGES, names, wanted) for names in ((), plan.chosen)]
+    assert [plan.before, plan.after] == close(truths, 1e-6)
+
+
+def test_a_figure_of_zero_with_a_positive_upper_end_proves_nothing(monkeypatch):
+    loose = Shortfall(0.0, (0.0, 1e-9), "bounds", converged=True)
+    monkeypatch.setattr(WantedFlow, "shortfall", lambda *_, **__: loose)
+    assert not nr.improve(town_with_spur(0.1), THIRD_UNITS, 2, minimize="shortfall").optimal
+
+
+def test_the_exact_method_is_not_tried_again_once_it_has_failed(monkeypatch):
+    attempts = []
+
+    def too_large(*arguments):
+        attempts.append(arguments)
+        raise nr.TooLargeError("too large")
+
+    monkeypatch.setattr("netrel.planning.shortfall.exact_law", too_large)
+    plan = nr.improve(town_with_spur(0.1), THIRD_UNITS, 2, minimize="shortfall")
+    assert (plan.chosen, plan.method, len(attempts)) == (("good",), "bounds", 1)
+
+
+def test_an_amount_with_a_unit_is_refused_before_any_analysis(monkeypatch):
+    monkeypatch.delattr(WantedFlow, "shortfall")
+    options = [*THIRD_UNITS, nr.Option("upsize", 1, links={"a": {"capacity": "200 MW"}})]
+    with pytest.raises(nr.InputError, match=r"with the option 'upsize'.*capacity.*200 MW"):
+        nr.improve(town_with_spur(0.1), options, 2, minimize="shortfall")
+
+
+def test_supplies_without_a_source_point_to_the_shortfall(command, write):
+    with pytest.raises(nr.InputError, match="Give minimize='shortfall'"):
+        nr.improve(NETWORK, options_of(CHANGES), 3)
+    links = write("id,from,to,capacity,p\nline,s,t,60,0.9\n")
+    nodes = write("id,supply,demand\ns,80,\nt,,50\n", "nodes.csv")
+    options = write("name,cost,link,capacity\nupsize,1,line,70\n", "options.csv")
+    error = command("improve", links, "--node-file", nodes, "--options", options, "--budget", 2)[2]
+    assert "Give --minimize shortfall" in error

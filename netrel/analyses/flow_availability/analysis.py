@@ -148,7 +148,7 @@ def flow_availability(
 
     quantities = _quantities.of(system, resolution)
     resolved = quantities.flow()
-    _require_memory_for_levels(resolved.needed, budget)
+    require_memory_for_levels(resolved.needed, budget)
     connected = system.with_perfect_connectors()
     cycles, has_rates = _weights.cycles_or_chances(connected, "flow_availability", time)
     has_rates &= not resolved.derated  # derated states have no rates
@@ -175,7 +175,7 @@ def flow_availability(
     )
 
 
-def _require_memory_for_levels(levels: int, budget: Budget) -> None:
+def require_memory_for_levels(levels: int, budget: Budget) -> None:
     """Raise `TooLargeError` if the arrays for so many levels of demand exceed the budget."""
     size = levels * _BYTES_PER_LEVEL
     if size > budget.memory:

@@ -46,13 +46,13 @@ class Shortage(NamedTuple):
 
 
 def find_shortage(
-    system: System, quantities: Quantities, law: Law, budget: Budget
+    system: System, quantities: Quantities, law: Law | None, budget: Budget
 ) -> Shortage | None:
     """Return the shortage of the intact network, or None if that meets all the demand.
 
     The bottleneck is the least cut that lies nearest to the demands which it leaves short.
     """
-    if _has_met_the_demand(law):
+    if law is not None and _has_met_the_demand(law):
         return None
     flow = quantities.flow().at_full_rating()
     with budget.renewed().with_grace().limiting("the flow of the intact network"):
