@@ -11,6 +11,7 @@ import pytest
 import netrel as nr
 from benchmarks import isolated, peers
 from benchmarks.bench_exact import graphillion
+from benchmarks.report import digits, seconds
 from benchmarks.support import best_time, grid_links, result_and_time, shared, shuffled
 
 Q = 0.1
@@ -57,8 +58,13 @@ def test_against_graphillion(case, report):
     links, q, terminals = AGAINST_GRAPHILLION[case]
     ours = isolated.run(peers.netrel, shuffled(links), q if q is Q else shuffled(q), terminals)
     theirs = graphillion(links, q, terminals)
-    assert ours.value == pytest.approx(theirs.value, rel=1e-9)
-    report.gain("planar", case, ours.seconds, theirs.seconds, "Graphillion")
+    if theirs is None:
+        other = f"Graphillion: no answer in {isolated.TIME_CAP} s"
+        ratio = f"over {digits(isolated.TIME_CAP / ours.seconds)}× faster"
+        report.row("planar", Case=case, netrel=seconds(ours.seconds), Against=other, Ratio=ratio)
+    else:
+        assert ours.value == pytest.approx(theirs.value, rel=1e-9)
+        report.gain("planar", case, ours.seconds, theirs.seconds, "Graphillion")
 
 
 @pytest.fixture(scope="module")
@@ -71,8 +77,8 @@ def yardstick(tmp_path_factory):
 
     def sweep(columns, rows):
         output = subprocess.check_output([program, str(columns), str(rows), str(Q)], text=True)
-        works, seconds = re.search(r"works (\S+),.* in (\S+) s", output).groups()
-        return float(works), float(seconds)
+        works, taken = re.search(r"works (\S+),.* in (\S+) s", output).groups()
+        return float(works), float(taken)
 
     return sweep
 

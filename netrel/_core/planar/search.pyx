@@ -20,7 +20,7 @@ from netrel._core.planar.moves cimport CROSS, MOST_STRANDS, Move, states_of_fron
 from netrel._core.planar.schedule cimport WORK_PER_STATE, SweepPlan
 
 # The constants below affect which sweep is found and how soon, but any gives the same result.
-cdef double SEARCH_SHARE = 0.05  # of the work at stake, that the search may take
+cdef double SEARCH_SHARE = 0.03  # of the work at stake, that the search may take
 cdef double MOST_SEARCH_WORK = 5e7
 cdef int LEAST_STARTS = 2
 cdef int MOST_FRUITLESS_STARTS = 12  # after so many, the search ends if no sweep was narrow enough

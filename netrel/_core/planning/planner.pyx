@@ -30,6 +30,8 @@ from netrel._core.planning.tree cimport Tree
 
 # The budget of the search.
 cdef double PLANNING_SHARE = 0.2  # of the engine's estimated work, that planning may add to it
+# The same of a rival's work. It is less, since that search is wasted unless it beats the rival.
+cdef double RIVAL_SHARE = 0.04
 cdef double MOST_WORK = 2e8  # about two seconds
 cdef double REAL_GAIN = 0.9  # a tree is progress if it costs less than this share of the last such
 cdef double STALL_FACTOR = 6  # the search has stalled once its work has grown so much without gain
@@ -90,7 +92,7 @@ def make_plan(
 
     `rivals` stands for other methods that may do the job. Once the search has taken the work
     `rivals.worth_asking_at`, it calls `rivals.least_work` with the cost of its best tree. It then
-    takes no more than its usual share of the work that this returns.
+    takes only a small share of the work that this returns.
     """
     cdef Reductions reductions = Reductions(problem, Guard())
     cdef PlanDraft draft = PlanDraft(problem)
@@ -247,7 +249,7 @@ cdef class TreeSearch:
             self.ask_rivals_at = INFINITY
             with gil:
                 of_rivals = self.rivals.least_work(self.least_cost())
-            self.most_work = min(self.most_work, PLANNING_SHARE * of_rivals)
+            self.most_work = min(self.most_work, RIVAL_SHARE * of_rivals)
         return 0
 
     cdef int run_round(self) except -1 nogil:
