@@ -45,8 +45,8 @@ PLANNERS: tuple[Callable[[Skeleton, float], SpecialMethod | None], ...] = (
 _WORK_OF_LOOKING = 2e4
 _WORK_OF_LOOKING_PER_LEAF = 50
 # The look is made once the engine's planning, or its estimate, is so many times that work.
-_PLANNING_BEFORE_LOOKING = 2
-_ESTIMATE_BEFORE_LOOKING = 12
+_PLANNING_BEFORE_LOOKING = 5
+_ESTIMATE_BEFORE_LOOKING = 25
 _DENSITY_FOR_LOOKING = 0.5
 # A rival goes first unless its work is so many times the engine's. Most rivals count their work
 # exactly, and a wrong estimate of the engine's is more often too low than too high.
