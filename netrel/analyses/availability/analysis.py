@@ -11,10 +11,9 @@ from netrel._support.message_parts import Argument
 from netrel._support.typing import Floats
 from netrel._support.units import MemorySize, Time, Times
 from netrel.analyses.question import Question
-from netrel.analyses.reliability.analysis import find_brackets
+from netrel.analyses.reliability.analysis import find_brackets, result_of_brackets
 from netrel.analyses.results import AvailabilityResult, figure, mean_period
 from netrel.methods.answers import Answer, sampled_answer
-from netrel.methods.brackets import Bracket
 from netrel.methods.choice import Instance, answer, sensitivity_job
 from netrel.methods.engine.formulation import Assumptions
 from netrel.methods.engine.repairable import Outlook, outlooks
@@ -145,21 +144,19 @@ def _result_without_frequency(
     brackets: Answer[Any], times: Floats | None, question: Question
 ) -> AvailabilityResult:
     """Return the result for a network with derated states, which have no rates."""
-    rows = np.asarray(brackets.figures).reshape(-1, len(Bracket._fields))
-    works, fails, fails_low, fails_high, works_low, works_high, _ = rows.T
-    shaped = partial(figure, shape=() if times is None else times.shape)
+    chances = result_of_brackets(brackets, times, question)
     return AvailabilityResult(
-        availability=shaped(works),
-        unavailability=shaped(fails),
+        availability=chances.reliability,
+        unavailability=chances.unreliability,
         frequency=None,
         mean_up=None,
         mean_down=None,
-        method=brackets.method,
-        interval=(shaped(fails_low), shaped(fails_high)),
-        t=None if times is None else shaped(times),
-        converged=brackets.converged,
-        availability_interval=(shaped(works_low), shaped(works_high)),
-        samples=brackets.samples,
+        method=chances.method,
+        interval=chances.interval,
+        t=chances.t,
+        converged=chances.converged,
+        availability_interval=chances.reliability_interval,
+        samples=chances.samples,
         _question=question.remarking("frequency", f"not known, since {NO_RATES}"),
     )
 

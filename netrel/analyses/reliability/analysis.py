@@ -144,7 +144,7 @@ def reliability(
     times = None if t is None else units.times_in(Argument("t"), t, system.time_unit, infinite=True)
     weights_at = partial(_weights.at_times, system, "reliability")
     brackets = find_brackets(system, resolved, weights_at, times, settings)
-    return _result_of(brackets, times, _question_of(system, criterion))
+    return result_of_brackets(brackets, times, _question_of(system, criterion))
 
 
 def _quick_result(system: System, criterion: Criterion | None) -> ReliabilityResult | None:
@@ -216,7 +216,7 @@ def _exact_brackets(weights: Series[Weights], solver: Solver) -> Floats:
     return np.column_stack([works, fails, fails, fails, works, works, errors])
 
 
-def _result_of(
+def result_of_brackets(
     brackets: Answer[Any], times: Floats | None, question: Question
 ) -> ReliabilityResult:
     """Return the result, with each figure in the shape of `times`."""

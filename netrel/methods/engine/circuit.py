@@ -34,7 +34,7 @@ _WORTH_THREADS = 100_000  # the terms of a tape from which its replays run on th
 # The seeds of a backward pass in numbers of two parts. Each picks one result to differentiate.
 _OF_WORKS = np.array([[1.0, 0], [0, 0]])
 _OF_FAILS = np.array([[0.0, 0], [1, 0]])
-_NOISE = 1e-27  # the share of a probability that is rounding, in arithmetic of 30 digits
+WIDE_NOISE = 1e-27  # the share of a probability that is rounding, in arithmetic of 30 digits
 
 
 class Sensitivity(NamedTuple):
@@ -212,7 +212,7 @@ class Circuit(Differentiable):
         difference = (larger - smaller).sum(axis=0)
         clipped = np.zeros(len(up))
         clipped[self.elements] = np.maximum(-difference, 0)
-        difference[difference <= _NOISE * larger[0]] = 0
+        difference[difference <= WIDE_NOISE * larger[0]] = 0
 
         whole = 1 if self.loss else totals.sum()
         works, fails = (totals / whole).tolist()
@@ -286,7 +286,7 @@ class Circuit(Differentiable):
         lost = []
         for start in range(0, len(cases.up), step):
             rows = slice(start, start + step)
-            totals = replay.totals(*_complementary(cases.up[rows], cases.down[rows]))
+            totals = replay.totals(*complementary(cases.up[rows], cases.down[rows]))
             if given_down:
                 kept_high, kept_low = np.split(replay.derivatives(seeds)[1], 2)
                 lost.extend((1 - kept_high) - kept_low)
@@ -298,7 +298,7 @@ class Circuit(Differentiable):
         return np.asarray(np.clip(lost, 0, 1) * (1 + 1e-9) + self.least_lost)
 
 
-def _complementary(up: Floats, down: Floats) -> tuple[Floats, Floats]:
+def complementary(up: Floats, down: Floats) -> tuple[Floats, Floats]:
     """Return rows of weights as double-double numbers, with the larger exactly 1 less the other.
 
     The high parts of all rows come first, and then their low parts.

@@ -19,6 +19,7 @@ from netrel._core.planar.search import plan_sweep
 from netrel._core.planar.sweep import PlanarSweep
 from netrel._support.budget import Budget
 from netrel._support.typing import Floats, Indices
+from netrel.methods.engine.circuit import WIDE_NOISE, complementary
 from netrel.methods.special.checkpoints import states_in_reverse
 from netrel.methods.special.method import Conditionals, Cost, Skeleton, SpecialMethod
 
@@ -36,7 +37,6 @@ _PASSES_FOR_CONDITIONALS = 10  # their work, in forward passes
 # An importance is a difference of two chances. If it is a smaller share of them than this, plain
 # doubles leave it fewer than 11 digits.
 _LEAST_SHARE = 1e-4
-_NOISE = 1e-27  # the share of a chance that is rounding, in double-double numbers
 
 
 def plan_planar(skeleton: Skeleton, work_to_beat: float = math.inf) -> SpecialMethod | None:
@@ -112,7 +112,8 @@ class PlanarMethod(SpecialMethod):
     ) -> Iterator[PlanarSweep]:
         """Provide a sweep with its threads."""
         links = slice(self._link_count)
-        weights = _adding_up_to_one(up[links], down[links])
+        by_state = np.array(complementary(up[None, links], down[None, links]))
+        weights = by_state.transpose(2, 0, 1).copy()  # by link, state, and high or low part
         guard = budget.guard()
         with ThreadPoolExecutor(budget.threads, "netrel") as executor:
             yield PlanarSweep(
@@ -136,7 +137,7 @@ class PlanarMethod(SpecialMethod):
         if (birnbaum < _LEAST_SHARE * larger).any():
             rarer = self._given(up, down, budget, of_failing=of_failing, double_double=True)
             birnbaum, larger = _difference(rarer, of_failing=of_failing)
-            birnbaum[birnbaum <= _NOISE * larger] = 0
+            birnbaum[birnbaum <= WIDE_NOISE * larger] = 0
 
         if of_failing:
             fails_if_up, fails_if_down = rarer.sum(axis=2).T
@@ -164,15 +165,6 @@ class PlanarMethod(SpecialMethod):
             for step, table in tables:
                 sweep.retreat(step, table)
         return sweep.given
-
-
-def _adding_up_to_one(up: Floats, down: Floats) -> Floats:
-    """Return each link's two weights in a high and a low part, so that their sum is exactly one."""
-    rarer = np.minimum(up, down)
-    smaller = np.column_stack([rarer, np.zeros(len(rarer))])
-    larger = np.column_stack([1 - rarer, (1 - (1 - rarer)) - rarer])  # the low part undoes rounding
-    mostly_up = (down <= up)[:, None]
-    return np.stack([np.where(mostly_up, larger, smaller), np.where(mostly_up, smaller, larger)], 1)
 
 
 def _difference(given: Floats, *, of_failing: bool) -> tuple[Floats, Floats]:
